@@ -1,0 +1,1 @@
+"""The core: measures, engine and alert rules. Private; import `rrwatch` instead."""

@@ -1,0 +1,62 @@
+"""`@kernel` compiles a function with numba, releases the GIL, and keeps the result on disk.
+
+numba's own cache misses a change in a kernel that another file calls. Ours is keyed by the
+contents of the whole folder, so a kernel may call any kernel in its own folder, and no other.
+"""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` at its first call, or load it from the cache."""
+    return _compile(function, fastmath=False)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be taken in any order, which lets them use vector instructions."""
+    return _compile(function, fastmath={"reassoc", "nsz"})
+
+
+def _compile(function: Function, fastmath: bool | set[str]) -> Function:
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    chosen_folder = numba.config.CACHE_DIR
+    root = Path(chosen_folder or platformdirs.user_cache_path("rrwatch") / "kernels")
+    numba.config.CACHE_DIR = str(root / _digest(Path(inspect.getfile(function)).parent))
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable, so every process compiles afresh
+        return cast(Function, numba.njit(**options)(function))
+    finally:
+        numba.config.CACHE_DIR = chosen_folder
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:16]
+
+
+def on_first_compilation(announce: Callable[[], None]) -> None:
+    """Call `announce` once, if a kernel turns out not to be in the cache."""
+    pending = [announce]
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            while pending:
+                pending.pop()()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())

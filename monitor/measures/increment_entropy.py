@@ -1,0 +1,21 @@
+"""Multiscale increment entropy, MIE (Wang et al. 2022)."""
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.measures.kernels.words import word_entropy_by_scale
+from monitor.measures.parameters import MieWords
+from monitor.measures.sample_entropy import too_short
+from monitor.measures.series import Series
+
+
+def mie_curve(series: Series, scales: int, m: int, R: int, words: MieWords) -> Floats:
+    """Equation 12: the entropy in bits of words of m increments, over m - 1."""
+    sign_apart = words == "apart"
+    entropy = word_entropy_by_scale(series.levels, series.tie_slack, scales, m, R, sign_apart)
+    return entropy / (m - 1)
+
+
+def why_undefined(curve: Floats, length: int) -> str:
+    """The reason for the NaNs in the MIE curve of `length` values."""
+    return too_short(length, int(np.argmax(np.isnan(curve))) + 1)

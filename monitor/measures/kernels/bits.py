@@ -1,0 +1,102 @@
+"""A set of 512 bits that kernels hold in vector registers.
+
+The operations are plain LLVM vector code. LLVM turns each into one AVX-512 instruction where it
+can, and into narrower ones elsewhere, so no machine is asked for an instruction that it lacks.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+WORDS = 8
+WIDTH = 64 * WORDS
+
+_WORD = ir.IntType(64)
+_VECTOR = ir.VectorType(_WORD, WORDS)
+
+
+class _BitsType(types.Type):  # type: ignore[misc]
+    pass
+
+
+@register_model(_BitsType)
+class _BitsModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+_BITS = _BitsType("Bits")
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    words = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.gep(builder.bitcast(words, _VECTOR.as_pointer()), [row])
+
+
+def _call(builder: Any, name: str, result_type: Any, vector: Any) -> Any:
+    function_type = ir.FunctionType(result_type, [_VECTOR])
+    function = cgutils.get_or_insert_function(builder.module, function_type, f"{name}.v{WORDS}i64")
+    return builder.call(function, [vector])
+
+
+def _operation(result: Any, arity: int, build: Callable[..., Any]) -> Any:
+    """The signature and code of an operation on `arity` bit sets."""
+    return result(*[_BITS] * arity), lambda _, builder, __, operands: build(builder, *operands)
+
+
+@intrinsic
+def load(_: Any, table: Any, row: Any) -> Any:
+    """Row `row` of a flat uint64 array with `WORDS` words to a row."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, arguments), align=8)
+
+    return _BITS(table, row), generate
+
+
+@intrinsic
+def store(_: Any, table: Any, row: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=8)
+
+    return types.void(table, row, _BITS), generate
+
+
+@intrinsic
+def empty(_: Any) -> Any:
+    return _operation(_BITS, 0, lambda builder: ir.Constant(_VECTOR, None))
+
+
+@intrinsic
+def both(_: Any, left: Any, right: Any) -> Any:
+    return _operation(_BITS, 2, ir.IRBuilder.and_)
+
+
+@intrinsic
+def toggle(_: Any, left: Any, right: Any) -> Any:
+    return _operation(_BITS, 2, ir.IRBuilder.xor)
+
+
+@intrinsic
+def tally(_: Any, counts: Any, bits: Any) -> Any:
+    """`counts`, a running count per word, plus the number of bits set in each word of `bits`."""
+
+    def build(builder: Any, counts: Any, bits: Any) -> Any:
+        return builder.add(counts, _call(builder, "llvm.ctpop", _VECTOR, bits))
+
+    return _operation(_BITS, 2, build)
+
+
+@intrinsic
+def total(_: Any, counts: Any) -> Any:
+    """The sum of the counts that `tally` has kept."""
+
+    def build(builder: Any, counts: Any) -> Any:
+        return _call(builder, "llvm.vector.reduce.add", _WORD, counts)
+
+    return _operation(types.int64, 1, build)

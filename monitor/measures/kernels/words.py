@@ -1,0 +1,72 @@
+"""Spells a series' increments as words, and takes the entropy of the words."""
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.kernel import kernel
+from monitor.measures.kernels.levels import block_sums, running_totals, sample_sd
+from monitor.measures.kernels.matches import ROUND_UP
+from monitor.measures.kernels.ranks import dense_ranks, sorting_order
+
+MAX_COUNTING_TABLE = 4096
+
+
+@kernel
+def word_entropy_by_scale(
+    levels: Ints, tie_slack: int, scales: int, m: int, R: int, sign_apart: bool
+) -> Floats:
+    """Shannon entropy in bits of the m-increment words at each scale; NaN where there is none."""
+    entropies = np.full(scales, np.nan)
+    step = sample_sd(_increments(levels, tie_slack))
+    if step <= tie_slack:
+        step = 0.0
+    totals = running_totals(levels)
+    for scale in range(1, scales + 1):
+        increments = _increments(block_sums(totals, scale), tie_slack * scale)
+        if len(increments) >= m:
+            symbols = _symbols(increments, step * scale, R, sign_apart)
+            entropies[scale - 1] = word_entropy(symbols, 2 * R + 3, m)
+    return entropies
+
+
+@kernel
+def _increments(values: Ints, tie_slack: int) -> Ints:
+    increments = np.empty(max(len(values) - 1, 0), np.int64)
+    for i in range(len(increments)):
+        increment = values[i + 1] - values[i]
+        increments[i] = increment if abs(increment) > tie_slack else 0
+    return increments
+
+
+@kernel
+def _symbols(increments: Ints, step: float, R: int, sign_apart: bool) -> Ints:
+    """Equations 9 and 10 of Wang 2022, as one number from 0 to 2R + 2."""
+    sizes_per_level = R / step * ROUND_UP if step > 0 else 0.0
+    symbols = np.empty(len(increments), np.int64)
+    for i in range(len(increments)):
+        sign = np.int64(increments[i] > 0) - np.int64(increments[i] < 0)
+        size = np.int64(min(abs(increments[i]) * sizes_per_level, R))
+        symbols[i] = sign * (size + sign_apart) + R + 1
+    return symbols
+
+
+@kernel
+def word_entropy(symbols: Ints, alphabet: int, length: int) -> float:
+    """Shannon entropy in bits of the overlapping words in `symbols`, each 0 to `alphabet` - 1."""
+    words = np.zeros(len(symbols) - length + 1, np.int64)
+    for position in range(length):
+        letters = symbols[position:]
+        for i in range(len(words)):
+            words[i] = words[i] * alphabet + letters[i]
+    kinds = alphabet**length
+    if kinds > MAX_COUNTING_TABLE:
+        ranks, distinct = dense_ranks(words, sorting_order(words))
+        words, kinds = ranks.astype(np.int64), len(distinct)
+    counts = np.zeros(kinds, np.int64)
+    for i in range(len(words)):
+        counts[np.uint64(words[i])] += 1
+    entropy = 0.0
+    for count in counts:
+        if count:
+            entropy -= count / len(words) * np.log2(count / len(words))
+    return entropy
