@@ -1,0 +1,87 @@
+"""What the monitor reports. `docs/events.md` describes every field."""
+
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from monitor.arrays import Floats
+
+AlertKind = Literal["af", "complexity_drop", "signal_lost", "poor_signal"]
+AlertState = Literal["raised", "updated", "acknowledged", "cleared"]
+Priority = Literal["medium", "low", "technical"]
+StreamState = Literal["started", "ended", "failed"]
+
+
+class _Event(msgspec.Struct, tag_field="type", omit_defaults=True, kw_only=True):
+    at: str | None = None
+
+
+class WindowEvent(_Event, tag="window"):
+    """The measures of one window. NaN stands for undefined, and `undefined` holds the reason."""
+
+    stream: str
+    beat: int
+    time: float
+    provisional: bool
+    fill: float
+    amse: float
+    apmse: float
+    amie: float
+    mse: Floats
+    pmse: Floats
+    beta: Floats
+    mie: Floats
+    undefined: dict[str, str]
+    flags: list[str]
+    threshold: float
+
+
+class AlertEvent(_Event, tag="alert"):
+    stream: str
+    id: str
+    kind: AlertKind
+    state: AlertState
+    beat: int
+    time: float
+    since: float
+    priority: Priority
+    evidence: list[str]
+    detail: str = ""
+
+
+class GapEvent(_Event, tag="gap"):
+    stream: str
+    beat: int
+    time: float
+    reason: str
+    duration: float
+
+
+class StreamEvent(_Event, tag="stream"):
+    stream: str
+    state: StreamState
+    beat: int
+    time: float
+    source: str
+    simulated: bool
+    detail: str = ""
+
+
+Event = WindowEvent | AlertEvent | GapEvent | StreamEvent
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise NotImplementedError(type(value))
+
+
+# msgspec writes NaN and infinity as null, which is what strict JSON needs.
+ENCODER = msgspec.json.Encoder(enc_hook=_plain)
+
+
+def to_dict(event: Event) -> dict[str, Any]:
+    """The event exactly as its JSON line reads."""
+    fields: dict[str, Any] = msgspec.json.decode(ENCODER.encode(event))
+    return fields

@@ -1,0 +1,115 @@
+"""What a source hands to the monitor."""
+
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal, NamedTuple, Self
+
+from monitor.arrays import Floats
+from monitor.pace import Pace
+
+
+@dataclass(frozen=True)
+class Opened:
+    """The first item of every stream."""
+
+    source: str
+    """Where the beats come from, for people to read. It never holds a password."""
+    live: bool = False
+    simulated: bool = False
+    origin: datetime | None = None
+    """The wall time at second 0, where it is known."""
+    af_spans_s: Floats | None = None
+    """Reference labels: the start and end of each AF episode, one to a row."""
+    pace: Pace | None = None
+    """The controls of a replay."""
+
+
+@dataclass(frozen=True)
+class Beats:
+    """Consecutive intervals. All are finite and none is negative."""
+
+    rr_ms: Floats
+    time_s: Floats | None = None
+    """The beat that ends each interval. Without it, each follows on from the one before."""
+    unix_time_s: float | None = None
+    """The wall time of the last beat, where the source knows it."""
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Beats are missing between the last interval and the next."""
+
+    reason: str
+    duration_s: float = 0.0
+    """How long it lasted, as far as the source knows."""
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A change in the quality of the signal. It holds for the beats that follow it."""
+
+    state: Literal["good", "poor", "lost"]
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """A stretch of ECG, for display, on the same clock as the beats' `time_s`."""
+
+    start_s: float
+    rate_hz: float
+    samples: Floats
+
+
+@dataclass(frozen=True)
+class Message:
+    """Items that arrived together, and that are kept together or not at all."""
+
+    items: tuple[Beats | Gap | Signal | Waveform, ...]
+    resume_state: dict[str, Any]
+    """Plain JSON, kept with the items. After a restart, `Source.resume` is given the last one."""
+    acknowledge: Callable[[], None]
+    """Called on the event loop, once the items are safe."""
+
+
+Item = Opened | Beats | Gap | Signal | Waveform | Message
+
+
+class Health(NamedTuple):
+    queue_depth: int = 0
+    """Input that has arrived, and that the monitor has not yet taken."""
+    lag_s: float = 0.0
+    """How long the oldest of it has waited."""
+    rejected: Mapping[str, int] = {}
+    """How much input was refused, by a short fixed name for the reason."""
+
+
+class Delivery(NamedTuple):
+    stream: str
+    item: Item
+
+
+class Source(ABC):
+    """Use it as `async with source: async for stream, item in source: ...`.
+
+    Entering raises `InputError` if the source cannot start. The monitor takes one delivery at a
+    time, so a source that is read late is held back, and must bound whatever it queues meanwhile.
+    """
+
+    def resume(self, states: Mapping[str, dict[str, Any]]) -> None:
+        """Before entering: the last `Message.resume_state` that was kept for each stream."""
+        return
+
+    def health(self) -> Health:
+        return Health()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        return None
+
+    @abstractmethod
+    def __aiter__(self) -> AsyncIterator[Delivery]: ...

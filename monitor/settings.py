@@ -1,0 +1,93 @@
+"""The engine's settings. The defaults are the `bedside` preset, which explains each of them."""
+
+import math
+
+from msgspec import Struct
+
+from monitor.errors import InputError
+from monitor.measures.parameters import MieWords, check_mie, check_mse, check_pmse, whole_number
+
+MAX_WINDOW = 1_000_000
+MIN_POINTS_AT_TOP_SCALE = 10
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    """One table of a config file. It checks itself, in `__post_init__`, when it is made."""
+
+    def require(self, key: str, lowest: float, highest: float = math.inf) -> None:
+        value = getattr(self, key)
+        if not (lowest <= value <= highest and math.isfinite(value)):
+            bounds = f"from {lowest} to {highest}" if highest < math.inf else f"{lowest} or more"
+            raise InputError(f"{key} must be {bounds}, not {value}")
+
+    def require_order(self, lower_key: str, upper_key: str) -> None:
+        lower, upper = getattr(self, lower_key), getattr(self, upper_key)
+        if lower > upper:
+            raise InputError(f"{upper_key} ({upper}) must be at least {lower_key} ({lower})")
+
+
+class MeasureSettings(Section, frozen=True):
+    window: int = 2000
+    step: int = 25
+    scales: int = 20
+    m: int = 2
+    r: float = 0.15
+    mie_m: int = 2
+    R: int = 2
+    mie_words: MieWords = "apart"
+
+    def __post_init__(self) -> None:
+        whole_number("window", self.window, 1, MAX_WINDOW)
+        whole_number("step", self.step, 1, MAX_WINDOW)
+        check_mse(self.scales, self.m, self.r)
+        check_pmse(self.scales)
+        check_mie(self.scales, self.mie_m, self.R, self.mie_words, m_name="mie_m")
+        if self.r > 1:
+            raise InputError(f"r is a share of the SD, such as 0.15; it cannot be {self.r}")
+        shortest = self.scales * max(MIN_POINTS_AT_TOP_SCALE, self.m + 2, self.mie_m + 1)
+        if self.window < shortest:
+            raise InputError(
+                f"window = {self.window} is too short for {self.scales} scales; "
+                f"use a window of at least {shortest}, or fewer scales"
+            )
+        if self.step > self.window:
+            raise InputError(
+                f"step = {self.step} would skip beats between windows; "
+                f"use a step of at most the window, {self.window}"
+            )
+
+
+class IntervalSettings(Section, frozen=True):
+    shortest_s: float = 0.15
+    longest_s: float = 2.0
+
+    def __post_init__(self) -> None:
+        self.require("shortest_s", 0.001, 60)
+        self.require("longest_s", 0.001, 60)
+        self.require_order("shortest_s", "longest_s")
+
+
+class ApmseDropSettings(Section, frozen=True):
+    enabled: bool = True
+    raise_below: float = 0.25
+    clear_above: float = 0.40
+    raise_share: float = 0.40
+    clear_share: float = 0.55
+    baseline_beats: int = 20_000
+    raise_hold_s: float = 60.0
+    clear_hold_s: float = 120.0
+
+    def __post_init__(self) -> None:
+        for key in ("raise_below", "clear_above", "raise_hold_s", "clear_hold_s"):
+            self.require(key, 0)
+        self.require("raise_share", 0, 1)
+        self.require("clear_share", 0, 1)
+        self.require("baseline_beats", 1, 10**9)
+        self.require_order("raise_below", "clear_above")
+        self.require_order("raise_share", "clear_share")
+
+
+class EngineSettings(Section, frozen=True):
+    measures: MeasureSettings = MeasureSettings()
+    intervals: IntervalSettings = IntervalSettings()
+    apmse_drop: ApmseDropSettings = ApmseDropSettings()

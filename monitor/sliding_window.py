@@ -1,0 +1,58 @@
+"""Slides a window along a stream's accepted intervals, and measures it at every step."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.measures.window import WindowMeasures, measure_window
+from monitor.ring import RingBuffer
+from monitor.settings import MeasureSettings
+from monitor.timeline import Intervals
+
+
+class Step(NamedTuple):
+    position: int
+    """Which interval of the batch completed the step."""
+    beat: int
+    provisional: bool
+    middle_s: float
+    """The time of the window's middle beat."""
+    measures: WindowMeasures
+
+    @property
+    def apmse_to_judge(self) -> float:
+        """apMSE, or NaN where it says nothing about the rhythm."""
+        if self.provisional or "constant" in self.measures.flags:
+            return math.nan
+        return self.measures.apmse
+
+
+class SlidingWindow:
+    def __init__(self, settings: MeasureSettings) -> None:
+        self._settings = settings
+        self._rr_ms = RingBuffer(settings.window)
+        self._time_s = RingBuffer(settings.window)
+
+    @property
+    def beat(self) -> int:
+        """How many intervals have been accepted."""
+        return self._rr_ms.total
+
+    def advance(self, intervals: Intervals) -> list[Step]:
+        window, step = self._settings.window, self._settings.step
+        accepted = np.flatnonzero(intervals.in_range)
+        steps = []
+        while len(accepted):
+            # Steps are counted from the first full window, backwards as well as forwards.
+            until_step = (window - self.beat - 1) % step + 1
+            taken, accepted = accepted[:until_step], accepted[until_step:]
+            self._rr_ms.extend(intervals.rr_ms[taken])
+            self._time_s.extend(intervals.time_s[taken])
+            if len(taken) == until_step:
+                middle_s = float(self._time_s.view()[len(self._time_s) // 2])
+                measures = measure_window(self._rr_ms.view(), self._settings)
+                steps.append(
+                    Step(int(taken[-1]), self.beat, self.beat < window, middle_s, measures)
+                )
+        return steps

@@ -1,0 +1,19 @@
+"""The units that intervals come in, and how to tell seconds from milliseconds."""
+
+from typing import Literal
+
+from monitor.arrays import Floats
+from monitor.errors import InputError
+
+Unit = Literal["s", "ms", "samples"]
+
+
+def to_ms(values: Floats, unit: Unit, rate_hz: float | None = None) -> Floats:
+    if unit == "ms":
+        return values
+    if unit == "s":
+        # 0.797 * 1000 is not 797 in floating point. A picosecond is below any device's resolution.
+        return (values * 1000).round(9)
+    if rate_hz is None:
+        raise InputError("intervals in samples need their sample rate; state it in Hz")
+    return values * 1000 / rate_hz
