@@ -1,0 +1,1 @@
+"""The outside world: sources of beats, and outputs for events. Private; import `rrwatch`."""

@@ -1,0 +1,21 @@
+"""Tells the person at the terminal about streams and alerts."""
+
+import logging
+
+from monitor.events import AlertEvent, Event, StreamEvent
+from monitor.wording import ALERT_TITLES, clock, evidence_in_words
+
+log = logging.getLogger("rrwatch")
+
+
+class Console:
+    def send(self, events: list[Event]) -> None:
+        for event in events:
+            if isinstance(event, AlertEvent):
+                title, evidence = ALERT_TITLES[event.kind], evidence_in_words(event)
+                when = clock(event.time)
+                log.info("[%s] %s %s at %s (%s)", event.stream, title, event.state, when, evidence)
+            elif isinstance(event, StreamEvent) and event.state == "started":
+                log.info("[%s] %s", event.stream, event.source)
+            elif isinstance(event, StreamEvent) and event.state == "ended":
+                log.info("[%s] ended after %s beats", event.stream, f"{event.beat:,}")

@@ -1,0 +1,1 @@
+"""Readers for files. Each returns a `Recording`, or raises `InputError`."""

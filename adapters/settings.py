@@ -1,0 +1,19 @@
+"""The settings of the sources, added to the engine's."""
+
+from adapters.files.settings import FileSettings
+from adapters.physionet import PhysionetSettings
+from monitor.pace import parse_speed
+from monitor.settings import EngineSettings, Section
+
+
+class ReplaySettings(Section, frozen=True):
+    speed: float | str = 1.0
+
+    def __post_init__(self) -> None:
+        parse_speed(self.speed)
+
+
+class SourceSettings(EngineSettings, frozen=True):
+    replay: ReplaySettings = ReplaySettings()
+    files: FileSettings = FileSettings()
+    physionet: PhysionetSettings = PhysionetSettings()

@@ -1,0 +1,44 @@
+"""Turns what the user typed into a source."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+
+from adapters import physionet
+from adapters.files.formats import read_file
+from adapters.recording import Recording
+from adapters.replay import Replay
+from adapters.settings import SourceSettings
+from adapters.standard_input import StandardInput
+from monitor.errors import InputError
+from monitor.feed import Source
+from monitor.pace import Pace, parse_speed
+
+URL_SCHEME = re.compile(r"([a-z][a-z0-9+]+)://", re.IGNORECASE)
+
+# Each module has `open_source(url, settings)`, and is imported only when a URL needs it.
+LIVE_SOURCES = {
+    "mqtt": "adapters.mqtt.source",
+    "mqtts": "adapters.mqtt.source",
+    "serial": "adapters.serial.source",
+}
+
+
+def open_source(spec: str, settings: SourceSettings) -> Source:
+    if spec == "-":
+        return StandardInput(settings.files)
+    url = URL_SCHEME.match(spec)
+    if url and url[1].lower() in LIVE_SOURCES:
+        source: Source = import_module(LIVE_SOURCES[url[1].lower()]).open_source(spec, settings)
+        return source
+    return Replay(load_recording(spec, settings), Pace(parse_speed(settings.replay.speed)))
+
+
+def load_recording(spec: str, settings: SourceSettings) -> Recording:
+    if spec.startswith(physionet.SCHEME):
+        return physionet.fetch_record(spec, settings.physionet, settings.files)
+    if url := URL_SCHEME.match(spec):
+        raise InputError(
+            f"cannot read a record from {url[0]}; give a file, or one like physionet:ltafdb/00"
+        )
+    return read_file(Path(spec).expanduser(), settings.files)

@@ -1,0 +1,1 @@
+"""Bokeh pages that show the streams. Private; import `rrwatch` instead."""

@@ -1,0 +1,47 @@
+"""Heart-rhythm complexity, live and offline. Research software, not a medical device.
+
+This is the only public import. Its names load on first use, so that `rrwatch --help` does not
+wait for numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from rrwatch.shadowing import refuse_shadowed_packages
+
+if TYPE_CHECKING:
+    from monitor.errors import InputError, UndefinedWarning
+    from rrwatch.engine import Engine
+    from rrwatch.measures import amie, amse, apmse, beta, mie, mse, pmse
+    from rrwatch.records import read
+
+__all__ = [
+    "Engine",
+    "InputError",
+    "UndefinedWarning",
+    "amie",
+    "amse",
+    "apmse",
+    "beta",
+    "mie",
+    "mse",
+    "pmse",
+    "read",
+]
+
+_MODULES = ("monitor.errors", "rrwatch.measures", "rrwatch.engine", "rrwatch.records")
+
+
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("rrwatch")
+    if name in __all__:
+        refuse_shadowed_packages()
+        for module in map(import_module, _MODULES):
+            if hasattr(module, name):
+                return globals().setdefault(name, getattr(module, name))
+    raise AttributeError(f"module 'rrwatch' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from rrwatch.cli import main
+
+main()

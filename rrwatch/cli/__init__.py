@@ -1,0 +1,77 @@
+"""The command line. A command imports what it needs when it runs, so `--help` stays quick."""
+
+import logging
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import rrwatch
+from monitor.errors import InputError
+from rrwatch.cli.beats import beats
+from rrwatch.cli.ports import ports
+from rrwatch.cli.publish import publish
+from rrwatch.cli.run import demo, run
+
+COMMANDS = (demo, run, beats, publish, ports)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in COMMANDS:
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"rrwatch {rrwatch.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _front_page(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Heart-rhythm complexity monitor. Research software, not a medical device."""
+
+
+class _Formatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
+        # Names come from files and networks, and must not be able to drive the terminal.
+        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.message)
+        is_news = record.levelno <= logging.INFO
+        return text if is_news else f"{record.levelname.lower()}: {text}"
+
+
+def main() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    log = logging.getLogger("rrwatch")
+    log.setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="rrwatch")
+    except InputError as error:
+        log.error("%s", error)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    finally:
+        _flush_standard_output()
+
+
+def _flush_standard_output() -> None:
+    """A reader that has left, as `head` does, is no error."""
+    try:
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

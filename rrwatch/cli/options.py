@@ -1,0 +1,40 @@
+"""Options that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+Config = Annotated[
+    str | None,
+    typer.Option(metavar="NAME_OR_FILE", help="A preset (bedside, paper) or a TOML file."),
+]
+Window = Annotated[int | None, typer.Option(metavar="N", help="Beats in a window.")]
+Step = Annotated[int | None, typer.Option(metavar="N", help="Beats between windows.")]
+Speed = Annotated[
+    str | None, typer.Option(metavar="X", help="Replay at X times real time, or at max.")
+]
+
+
+def option_group(name: str, group: Callable[..., object]) -> Callable[[Any], Any]:
+    """Gives a command the options of `group`, and passes what `group` returns as `name`."""
+    shared = inspect.signature(group).parameters
+
+    def add_to(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def with_group(**options: Any) -> None:
+            grouped = group(**{key: options.pop(key) for key in shared})
+            command(**options, **{name: grouped})
+
+        parameters = [
+            parameter.replace(kind=parameter.KEYWORD_ONLY)
+            for parameter in (*inspect.signature(command).parameters.values(), *shared.values())
+            if parameter.name != name
+        ]
+        vars(with_group)["__signature__"] = inspect.Signature(parameters)
+        with_group.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_group
+
+    return add_to

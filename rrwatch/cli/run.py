@@ -1,0 +1,102 @@
+"""`rrwatch run` and `rrwatch demo`."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import typer
+
+from monitor.errors import InputError
+from rrwatch.cli import options
+from rrwatch.cli.file_options import FileOptions, with_file_options
+
+if TYPE_CHECKING:
+    from rrwatch.config import Config
+
+
+class MonitorOptions(NamedTuple):
+    config: str | None
+    changes: dict[str, dict[str, Any]]
+    events: str | None
+
+    def load(self, **more_changes: Any) -> "Config":
+        from rrwatch.config import load_config
+
+        return load_config(self.config, **{**self.changes, **more_changes})
+
+
+def _monitor_options(
+    config: options.Config = None,
+    window: options.Window = None,
+    step: options.Step = None,
+    speed: options.Speed = None,
+    host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="The dashboard's address.")
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(metavar="N", help="The dashboard's port; 0 takes a free one.")
+    ] = None,
+    no_dashboard: Annotated[
+        bool, typer.Option("--no-dashboard", help="Serve no pages, and exit when the sources end.")
+    ] = False,
+    no_store: Annotated[bool, typer.Option("--no-store", help="Keep nothing on disk.")] = False,
+    events: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Add events to FILE as JSON lines; - prints them."),
+    ] = None,
+) -> MonitorOptions:
+    changes: dict[str, dict[str, Any]] = {
+        "measures": {"window": window, "step": step},
+        "replay": {"speed": speed},
+        "dashboard": {"host": host, "port": port, "enabled": False if no_dashboard else None},
+    }
+    return MonitorOptions(config, changes, events)
+
+
+with_monitor_options = options.option_group("chosen", _monitor_options)
+
+
+@with_file_options
+@with_monitor_options
+def run(
+    chosen: MonitorOptions,
+    files: FileOptions,
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="SOURCE",
+            help="A file, physionet:ltafdb/00, mqtt://..., serial://..., or - for standard input.",
+        ),
+    ] = None,
+) -> None:
+    """Monitor one or more sources."""
+    with suppress(KeyboardInterrupt, BrokenPipeError):
+        from adapters.sources import open_source
+        from rrwatch.monitoring import monitor
+
+        config = chosen.load(files=files, sources=sources or None)
+        if not config.sources:
+            raise InputError("name a source, such as physionet:ltafdb/00, or try: rrwatch demo")
+        if config.sources.count("-") > 1:
+            raise InputError("standard input can be read only once; give - once")
+        opened = [open_source(spec, config) for spec in config.sources]
+        raise typer.Exit(monitor(opened, config, chosen.events))
+
+
+@with_monitor_options
+def demo(
+    chosen: MonitorOptions,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the simulation.")] = 1,
+) -> None:
+    """Watch simulated patients, one of whom goes into AF.
+
+    It needs no data and no network, and plays at 20 times real time.
+    """
+    with suppress(KeyboardInterrupt, BrokenPipeError):
+        from monitor.pace import parse_speed
+        from rrwatch.demo import SPEED, demo_sources
+        from rrwatch.monitoring import monitor
+
+        config = chosen.load()
+        speed = parse_speed(chosen.changes["replay"]["speed"] or SPEED)
+        sources = demo_sources(config.measures.window, speed, seed)
+        raise typer.Exit(monitor(sources, config, chosen.events))
