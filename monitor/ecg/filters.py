@@ -1,0 +1,46 @@
+"""Streaming FIR filters. All are symmetric, so they move no wave in time."""
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.kernel import kernel
+
+
+def low_pass(cutoff_hz: float, reach_s: float, rate_hz: float, kaiser_beta: float) -> Floats:
+    """A windowed sinc with a gain of 1, that extends `reach_s` to each side."""
+    reach = round(reach_s * rate_hz)
+    time_s = np.arange(-reach, reach + 1) / rate_hz
+    taps = np.sinc(2 * cutoff_hz * time_s) * np.kaiser(len(time_s), kaiser_beta)
+    return taps / float(taps.sum())
+
+
+class Fir:
+    """Output `k` is centred on input `k * step`. The first input is taken to have always held."""
+
+    def __init__(self, taps: Floats, step: int = 1) -> None:
+        self._taps = taps
+        self._step = step
+        self._held: Floats | None = None
+
+    def push(self, samples: Floats) -> Floats:
+        if not len(samples):
+            return samples
+        if self._held is None:
+            self._held = np.full(len(self._taps) // 2, samples[0])
+        samples = np.concatenate((self._held, samples))
+        filtered = _convolve(samples, self._taps, self._step)
+        self._held = samples[len(filtered) * self._step :]
+        return filtered
+
+
+@kernel
+def _convolve(samples: Floats, taps: Floats, step: int) -> Floats:
+    """Each sum is taken in one fixed order, so that chunking cannot change its rounding."""
+    filtered = np.empty(max((len(samples) - len(taps)) // step + 1, 0))
+    for k in range(len(filtered)):
+        window = samples[k * step :]
+        total = 0.0
+        for j in range(len(taps)):
+            total += taps[j] * window[j]
+        filtered[k] = total
+    return filtered
