@@ -1,6 +1,8 @@
-"""The settings of the sources, added to the engine's."""
+"""The settings of the sources and outputs, added to the engine's."""
 
 from adapters.files.settings import FileSettings
+from adapters.mqtt.settings import MqttSettings
+from adapters.outputs.settings import OutputSettings
 from adapters.physionet import PhysionetSettings
 from monitor.pace import parse_speed
 from monitor.settings import EngineSettings, Section
@@ -17,3 +19,5 @@ class SourceSettings(EngineSettings, frozen=True):
     replay: ReplaySettings = ReplaySettings()
     files: FileSettings = FileSettings()
     physionet: PhysionetSettings = PhysionetSettings()
+    mqtt: MqttSettings = MqttSettings()
+    outputs: OutputSettings = OutputSettings()

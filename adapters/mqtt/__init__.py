@@ -1,0 +1,1 @@
+"""MQTT: beats from a broker, and records played to one. `docs/mqtt.md` is the manual."""

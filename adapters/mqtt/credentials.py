@@ -1,0 +1,58 @@
+"""The password and the certificates. They are read for each connection, so they can be renewed."""
+
+import os
+import ssl
+from pathlib import Path
+from typing import NoReturn
+
+from adapters.mqtt.address import Address
+from adapters.mqtt.settings import PASSWORD_VARIABLE, MqttSettings
+from monitor.errors import InputError
+
+
+def read_password(settings: MqttSettings) -> str | None:
+    is_named = settings.password_file or settings.password_env != PASSWORD_VARIABLE
+    if not settings.username:
+        if is_named:
+            raise InputError("an MQTT password needs a user; write mqtt://USER@host/topic")
+        return None
+    # Neither name is quoted, in case it is the password itself, put in the wrong place.
+    if settings.password_file:
+        try:
+            return Path(settings.password_file).expanduser().read_text("utf-8").rstrip("\r\n")
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", "it is not UTF-8 text")
+            raise InputError(f"cannot read password_file: {cause}; check its path") from None
+    if is_named and settings.password_env not in os.environ:
+        raise InputError("the environment variable that password_env names is not set; set it")
+    return os.environ.get(settings.password_env)
+
+
+def tls_context(address: Address) -> ssl.SSLContext | None:
+    if not address.tls:
+        return None
+    settings = address.settings
+    try:
+        context = ssl.create_default_context(cafile=_path(settings.ca_file))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot load ca_file {settings.ca_file}: {error}; give a certificate in PEM form"
+        ) from None
+    if certificate := _path(settings.cert_file):
+        try:
+            context.load_cert_chain(certificate, _path(settings.key_file), _refuse_passphrase)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"cannot load cert_file {settings.cert_file} with its key: {error}; "
+                "give cert_file and key_file as a matching pair in PEM form"
+            ) from None
+    return context
+
+
+def _path(setting: str) -> Path | None:
+    return Path(setting).expanduser() if setting else None
+
+
+def _refuse_passphrase() -> NoReturn:
+    """Without this, OpenSSL would ask at the terminal, and hold up the monitor."""
+    raise ValueError("the key is encrypted")

@@ -1,0 +1,99 @@
+"""POSTs each alert, as JSON, to a URL. The log names only its host: the rest may be a secret."""
+
+import asyncio
+import hashlib
+import os
+import threading
+from concurrent.futures import Future
+from http import HTTPStatus
+from urllib.parse import urlsplit
+
+import requests
+
+from adapters.mqtt.backoff import Backoff
+from adapters.mqtt.tally import Tally
+from adapters.outputs.queued import QueuedOutput
+from adapters.outputs.settings import OutputSettings
+from monitor.errors import InputError
+from monitor.events import ENCODER, Event
+
+LONGEST_WAIT_S = 30.0
+# These say that the receiver is away or busy, so they are waited out, as silence is.
+BUSY = (408, 429, 502, 503, 504)
+# Other server errors may be caused by this one alert, which must not block the rest for ever.
+MAX_SERVER_ERRORS = 8
+
+
+class Webhook(QueuedOutput):
+    def __init__(self, settings: OutputSettings) -> None:
+        self._url = settings.webhook_url or _secret("webhook_url_env", settings.webhook_url_env)
+        super().__init__(f"the webhook at {_host(self._url)}", settings, windows=False)
+        self._timeout_s = settings.webhook_timeout_s
+        self._headers = {"Content-Type": "application/json", "User-Agent": "rrwatch"}
+        if settings.webhook_token_env:
+            token = _secret("webhook_token_env", settings.webhook_token_env)
+            self._headers["Authorization"] = f"Bearer {token}"
+        self._failures = Tally()
+
+    async def deliver(self, events: list[Event]) -> None:
+        (alert,) = events
+        body, backoff, server_errors = ENCODER.encode(alert), Backoff(LONGEST_WAIT_S), 0
+        while True:
+            try:
+                status = await self._post(body)
+            except OSError as error:
+                # The text of the error would quote the URL.
+                problem = f"cannot be reached ({type(error).__name__})"
+            else:
+                if HTTPStatus.OK <= status < HTTPStatus.MULTIPLE_CHOICES:
+                    return
+                problem = f"answered {status}"
+                server_errors += status not in BUSY
+                may_pass = status in BUSY or status >= HTTPStatus.INTERNAL_SERVER_ERROR
+                if not may_pass or server_errors == MAX_SERVER_ERRORS:
+                    self.dropped.add("refused", f"{self.name} {problem}; gave up on an alert")
+                    return
+            self._failures.add("failed", f"{self.name} {problem}. Trying again")
+            await backoff.wait()
+
+    async def _post(self, body: bytes) -> int:
+        """On a daemon thread: a pool's, waiting on a silent server, would hold up the exit."""
+        status: Future[int] = Future()
+        status.set_running_or_notify_cancel()
+        headers = {**self._headers, "Idempotency-Key": hashlib.sha256(body).hexdigest()[:32]}
+
+        def post() -> None:
+            try:
+                with requests.post(
+                    self._url,
+                    body,
+                    headers=headers,
+                    timeout=self._timeout_s,
+                    allow_redirects=False,
+                    stream=True,  # the answer's body is never read, however long it is
+                ) as response:
+                    status.set_result(response.status_code)
+            except Exception as error:
+                status.set_exception(error)
+
+        threading.Thread(target=post, daemon=True).start()
+        # The time-out of requests is for each read, so a server that drips would outlast it.
+        async with asyncio.timeout(3 * self._timeout_s):
+            return await asyncio.wrap_future(status)
+
+
+def _secret(key: str, variable: str) -> str:
+    value = os.environ.get(variable, "").strip()
+    if not (value and value.isascii() and value.isprintable()):
+        raise InputError(f"set the environment variable that {key} names, to one line of ASCII")
+    return value
+
+
+def _host(url: str) -> str:
+    try:
+        parts = urlsplit(requests.Request("POST", url).prepare().url or "")
+        if parts.scheme in ("http", "https") and parts.hostname:
+            return parts.netloc.rpartition("@")[2]
+    except ValueError:
+        pass
+    raise InputError("cannot read the webhook's URL; write it like https://host/path")
