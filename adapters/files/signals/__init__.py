@@ -1,0 +1,1 @@
+"""Sampled signals, and the beats in those that are ECG."""
