@@ -35,7 +35,8 @@ _SILENT = logging.Logger("mqtt", logging.CRITICAL)
 class Client(aiomqtt.Client):
     """Good for one connection only, so that a packet id can never be used on a later one.
 
-    With a `session_id`, the broker keeps messages while we are away. Entering raises `InputError`.
+    With a `session_id`, the broker keeps messages while we are away. Entering raises `InputError`,
+    and returns before the first call to `on_message`.
     """
 
     def __init__(
@@ -68,13 +69,15 @@ class Client(aiomqtt.Client):
 
     async def __aenter__(self) -> Self:
         try:
-            return await super().__aenter__()
+            await super().__aenter__()
         except (aiomqtt.MqttError, OSError, UnicodeError) as error:
             self._drop()
             raise cannot_connect(self._address, error) from None
         except BaseException:
             self._drop()
             raise
+        self.resume_reading()
+        return self
 
     async def __aexit__(self, *_: object) -> None:
         try:
@@ -139,11 +142,12 @@ class Client(aiomqtt.Client):
             reply.cancel()
         raise aiomqtt.MqttError("it closed the connection" if self.lost.done() else "no answer")
 
-    def _on_connect(self, client: Any, userdata: Any, flags: Any, *rest: Any) -> None:  # type: ignore[override]
+    def _on_connect(self, client: Any, userdata: Any, flags: Any, *rest: Any) -> None:
         self.session_present = flags.session_present
+        self.pause_reading()
         super()._on_connect(client, userdata, flags, *rest)
 
-    def _on_disconnect(self, *_: Any) -> None:  # type: ignore[override]
+    def _on_disconnect(self, *_: Any) -> None:
         self._drop()
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
