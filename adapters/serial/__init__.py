@@ -1,0 +1,1 @@
+"""Devices on serial ports: reading them, and standing in for them."""

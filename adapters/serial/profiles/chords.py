@@ -1,0 +1,125 @@
+"""Upside Down Labs' Chords firmware: `C7 7C`, counter, a big-endian uint16 a channel, `01`.
+
+The board is silent until it is sent `START`. Its answer to `WHORU` settles channels and rate.
+"""
+
+import re
+import struct
+from typing import NamedTuple
+
+from adapters.serial.profiles.frames import CountedFrameParser, whole
+from adapters.serial.profiles.profile import Encoder, Options, Profile, Reading
+from monitor.errors import InputError
+
+
+class Board(NamedTuple):
+    channels: int
+    rate_hz: float | None
+
+
+BOARDS = {
+    "UNO-R3": Board(6, 250),
+    "UNO-CLONE": Board(6, 250),
+    "GENUINO-UNO": Board(6, 250),
+    "NANO-CLASSIC": Board(8, 250),
+    "NANO-CLONE": Board(8, 250),
+    "MEGA-2560-R3": Board(16, 250),
+    "MEGA-2560-CLONE": Board(16, 250),
+    "UNO-R4": Board(6, 500),
+    "GIGA-R1": Board(6, 500),
+    "RPI-PICO-RP2040": Board(3, 500),
+    "NPG-LITE": Board(3, 500),
+    "STM32F4-BLACK-PILL": Board(8, 500),
+    "STM32G4-CORE-BOARD": Board(16, 500),
+}
+HEADER, TAIL = b"\xc7\x7c", b"\x01"
+# A board that is already streaming answers between two frames.
+BOARD_NAME = re.compile(rb"(?:^|[\n\x01])([A-Z][A-Z0-9]{2,}(?:-[A-Z0-9]+)+)\r?\n")
+LONGEST_TALK_BYTES = 64
+SPAN = (0, 1023)
+
+
+def _board(name: str, options: Options) -> Board:
+    if options.channels is not None:
+        board = Board(options.channels, None)
+    elif name in BOARDS:
+        board = BOARDS[name]
+    else:
+        raise InputError(
+            f"the Chords board {name} is unknown; state its channels= and rate=, "
+            f"or a board= that is like it: {', '.join(BOARDS)}"
+        )
+    if options.channel > board.channels:
+        raise InputError(f"channel must be from 1 to {board.channels}, not {options.channel}")
+    return board
+
+
+class ChordsParser(CountedFrameParser):
+    header = HEADER
+    frame_bytes = 0  # until the board is known
+    farewell = b"STOP\n"
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self._talk = b""
+        if options.board or options.channels:
+            self._settle(options.board or "")
+
+    def prompt(self) -> bytes:
+        return b"START\n" if self.frame_bytes else b"WHORU\n"
+
+    def feed(self, data: bytes) -> list[Reading]:
+        if self.frame_bytes:
+            return super().feed(data)
+        talk = self._talk + data
+        self._talk = talk[-LONGEST_TALK_BYTES:]
+        if not (name := BOARD_NAME.search(talk)):
+            return []
+        self._settle(name[1].decode())
+        return super().feed(talk[name.end() :])
+
+    def read_frame(self, frame: bytes) -> list[Reading] | None:
+        if not frame.endswith(TAIL):
+            return None
+        (sample,) = struct.unpack_from(">H", frame, 1 + 2 * self.options.channel)
+        return self.counted(frame[2], float(sample))
+
+    def _settle(self, name: str) -> None:
+        channels, self.rate_hz = _board(name, self.options)
+        self.frame_bytes = len(HEADER) + 1 + 2 * channels + len(TAIL)
+
+
+class ChordsEncoder(Encoder):
+    span = SPAN
+    sending = False
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self._name = options.board or "UNO-R3"
+        self._channels, self.rate_hz = _board(self._name, options)
+        self._heard = b""
+        self._count = 0
+
+    def reply(self, heard: bytes) -> bytes:
+        *lines, rest = (self._heard + heard).split(b"\n")
+        self._heard = rest[-LONGEST_TALK_BYTES:]
+        commands = [line.strip() for line in lines]
+        for command in commands:
+            self.sending = {b"START": True, b"STOP": False}.get(command, self.sending)
+        return f"{self._name}\r\n".encode() * commands.count(b"WHORU")
+
+    def encode(self, value: float) -> bytes:
+        samples = [0] * self._channels
+        samples[self.options.channel - 1] = whole(value, SPAN)
+        self._count = (self._count + 1) % 256
+        return HEADER + struct.pack(f">B{self._channels}H", self._count, *samples) + TAIL
+
+
+CHORDS = Profile(
+    "Chords firmware",
+    "ecg",
+    ChordsParser,
+    ChordsEncoder,
+    bauds=(230400, 115200),
+    options=("rate", "channel", "channels", "board"),
+)
