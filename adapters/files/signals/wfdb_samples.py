@@ -14,8 +14,10 @@ BITS = {16: 16, 212: 12}
 SIGNAL_LINE = re.compile(
     r"""(?P<file>\S+) \s+ (?P<format>\d+) (x(?P<per_frame>[1-9]\d*))?
     (:(?P<skew>\d+))? (\+(?P<offset>\d+))?
-    (\s+ (?P<gain>[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?) (\((?P<baseline>-?\d+)\))? (/(?P<unit>\S*))?
-    (\s+ \d+ (\s+ (?P<zero>-?\d+) (\s+ -?\d+ (\s+ -?\d+ (\s+ \d+ (\s+ (?P<label>.*))?)?)?)?)?)?)?""",
+    (\s+ (?P<gain>[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)
+    (\((?P<baseline>-?\d+)\))? (/(?P<unit>\S*))?
+    (\s+ \d+ (\s+ (?P<zero>-?\d+)
+    (\s+ -?\d+ (\s+ -?\d+ (\s+ \d+ (\s+ (?P<label>.*))?)?)?)?)?)?)?""",
     re.VERBOSE,
 )
 

@@ -1,0 +1,1 @@
+"""Splits text into rows and columns. Nothing here does I/O."""

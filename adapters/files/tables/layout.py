@@ -1,0 +1,145 @@
+"""Works out from a text's first lines where its rows start, and how they are split and headed."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from adapters.files.settings import FileSettings
+from adapters.files.tables.cells import Kind, kind_of
+from adapters.files.tables.separators import SEPARATORS, SPACE, find_separator, split
+
+TYPICAL_ROWS = 60
+COMMENT = re.compile(r"\s*(#(?!N/?[AV]\b|[A-Z/0]+[!?]|##+\s*$)|%|//|```)")
+REMARK = re.compile(r"\s#(\s.*)?$")
+EXCEL_SEPARATOR = re.compile(r'"?sep=(.)"?\W*$', re.IGNORECASE)
+UNIT_CELL = re.compile(
+    r"\W*(-|[mnuµμ]?s|m?sec|(milli)?seconds|min|[muµμ]?V|bpm|1/min|hh:mm:ss\S*|unit|%)?\W*",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    start: int
+    """How many lines come before the first row."""
+    headings: tuple[str, ...]
+    """One for each column, and empty where the file gives none."""
+    values: dict[int, Kind]
+    """The columns that hold numbers or times, and which of the two."""
+    preamble: tuple[str, ...]
+
+    def cells(self, line: str) -> list[str]:
+        return _cells(line, self.separator)
+
+
+def find_layout(lines: list[str], settings: FileSettings) -> Layout:
+    first = min(settings.skip_lines, len(lines))
+    used = [n for n in range(first, len(lines)) if re.search(r"[^\s,;|\"]", lines[n])]
+    numeric = [n for n in used if re.search(r"\d", lines[n]) and not COMMENT.match(lines[n])]
+    typical = _typical([lines[n] for n in numeric])
+    separator = _stated_separator([lines[n] for n in used[:3]], settings) or find_separator(
+        [REMARK.sub("", line) for line in typical or [lines[n] for n in used]],
+        _likely_heading([lines[n] for n in used]),
+    )
+    rows = [_cells(line, separator) for line in typical]
+    values = _value_columns(rows)
+    start = next((n for n in numeric if _fit(lines[n], separator, values) == 1), len(lines))
+
+    # Rows with a damaged cell may come before the first whole one.
+    above = [n for n in used if n < start]
+    while above and _is_damaged_row(lines[above[-1]], separator, values):
+        start = above.pop()
+    width = Counter(map(len, rows)).most_common(1)[0][0] if values else 1
+    headings = _headings([lines[n] for n in above[-4:]], separator, width)
+    return Layout(separator, start, headings, values, tuple(lines[first:start]))
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return split(REMARK.sub("", line) if "#" in line else line, separator)
+
+
+def _typical(lines: list[str]) -> list[str]:
+    """Lines from the later half, which is clear of titles; without prose, which may be a footer."""
+    plain = [line for line in lines if not re.match(r"\W*[^\W\d]{3}", line)]
+    lines = plain if len(plain) >= min(3, len(lines) / 3) else lines
+    later = lines[len(lines) // 2 :] if len(lines) > 6 else lines
+    return later[:TYPICAL_ROWS]
+
+
+def _stated_separator(opening: list[str], settings: FileSettings) -> str | None:
+    if settings.separator:
+        return SEPARATORS[settings.separator]
+    matches = (EXCEL_SEPARATOR.match(line) for line in opening)
+    return next((match[1] for match in matches if match and match[1] in ",;\t|"), None)
+
+
+def _likely_heading(lines: list[str]) -> str:
+    """The line above the first that has no letter."""
+    first = next((n for n, line in enumerate(lines) if not re.search(r"[^\W\d]", line)), 0)
+    return lines[first - 1] if first and not re.match(r"\s*#.*, ", lines[first - 1]) else ""
+
+
+def _value_columns(rows: list[list[str]]) -> dict[int, Kind]:
+    values: dict[int, Kind] = {}
+    for column, cells in enumerate(zip_longest(*(row[:64] for row in rows), fillvalue="")):
+        kinds = Counter(map(kind_of, cells))
+        kind: Kind = "number" if kinds["number"] >= kinds["stamp"] else "stamp"
+        if kinds[kind] and kinds[kind] + kinds["missing"] >= len(cells) / 2:
+            values[column] = kind
+    return values
+
+
+def _fit(line: str, separator: str, values: dict[int, Kind]) -> float:
+    """The share of the value columns that `line` fills as a row would."""
+    cells = _cells(line, separator)
+    fits = [n < len(cells) and kind_of(cells[n]) == kind for n, kind in values.items()]
+    return sum(fits) / max(len(fits), 1)
+
+
+def _is_damaged_row(line: str, separator: str, values: dict[int, Kind]) -> bool:
+    if COMMENT.match(line) or not values:
+        return False
+    cells = _cells(line, separator)
+    kinds = [kind_of(cells[n]) if n < len(cells) else "blank" for n in values]
+    words = [cells[n] for n, kind in zip(values, kinds, strict=True) if kind == "text"]
+    if any(not re.search(r"\d", word) for word in words):
+        return False  # a heading, or a detail such as `Age,45`
+    if len(values) == 1:
+        is_mistyped = re.fullmatch(r"[^\w]*\d[\d.,]*[^\s\d]{0,2}\d*\s*", "".join(words))
+        return bool(is_mistyped) or (kinds == ["missing"] and line.strip(" -") != "")
+    if separator != SPACE and len(cells) <= max(values) and kinds[0] != "number":
+        return False  # a date, as a title
+    return _fit(line, separator, values) > 0 and (len(cells) > 1 or separator == SPACE)
+
+
+def _headings(above: list[str], separator: str, width: int) -> tuple[str, ...]:
+    """The nearest line that can head the columns, joined with a row of units below it."""
+    units: list[str] = []
+    for line in reversed(above):
+        names = _names(COMMENT.sub("", line, count=1), separator, width)
+        if not any(re.search(r"\w", name) for name in names) or EXCEL_SEPARATOR.match(line):
+            continue
+        if not units and all(UNIT_CELL.fullmatch(name) for name in names):
+            units = names
+        elif len(names) >= width - (width > 2) and (separator != SPACE or len(names) == width):
+            pairs = zip_longest(names, units, [""] * width, fillvalue="")
+            return tuple(_with_unit(name, unit) for name, unit, _ in pairs)
+    return tuple(name for name, _ in zip_longest(units, [""] * width, fillvalue=""))
+
+
+def _with_unit(name: str, unit: str) -> str:
+    unit = unit.strip("()[]- ")
+    return f"{name} ({unit})" if unit else name
+
+
+def _names(line: str, separator: str, width: int) -> list[str]:
+    if separator == SPACE:
+        # Headings have spaces of their own: `Time (s)  RR interval (ms)`.
+        ways = (r"\s{2,}|\t", r"\s+(?![(\[])", r"(?<=[)\]])\s+", r"\s+(?![(\[]|[iI]nterval)")
+        splits = [re.split(way, line.strip()) for way in ways]
+        names = next((names for names in splits if len(names) == width), splits[0])
+    else:
+        names = split(line, separator)
+    return [name.strip().strip("\"'") for name in names]

@@ -1,0 +1,1 @@
+"""Interval files that are not plain tables."""

@@ -1,0 +1,62 @@
+"""FIT files, from Garmin and other sports watches."""
+
+import io
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from adapters.files.document import Document, recording_of
+from adapters.files.dropouts import Dropouts, rows_of
+from adapters.files.settings import FileSettings
+from adapters.recording import Recording
+from monitor.errors import InputError
+from monitor.units import to_ms
+
+# Intervals have no time of their own. The records between them do, but may be seconds apart.
+LATEST_ARRIVAL_S = 15.0
+
+
+def read(document: Document, _: FileSettings) -> Recording:
+    import fitdecode
+
+    try:
+        beats = list(_beats(document.data))
+    except fitdecode.FitEOFError:
+        raise InputError(f"{document.label} is cut short; copy or export it again") from None
+    except Exception as error:  # fitdecode lets some of what damaged data causes through
+        raise InputError(
+            f"{document.label} is damaged or is not a FIT file ({error}); copy or export it again"
+        ) from None
+    if not beats:
+        raise InputError(
+            f"{document.label} holds no beat-to-beat intervals, and heart rate cannot stand in "
+            "for them; turn on the watch's Log HRV setting, and record with a chest strap"
+        )
+    rr_s, arrival_s = np.array(beats, np.float64).T
+    rows = rows_of(to_ms(rr_s, "s"))
+    rows["arrival_s"] = arrival_s
+    items = Dropouts(LATEST_ARRIVAL_S).push(rows, last=True)
+    return recording_of(document.name, f"{document.label}: intervals from hrv messages", items)
+
+
+def _beats(data: bytes) -> Iterator[tuple[float, float]]:
+    """Each interval in seconds, with the time of the last record before it."""
+    import fitdecode
+
+    stamp_s = math.nan
+    frames = fitdecode.FitReader(
+        io.BytesIO(data),
+        processor=None,
+        check_crc=fitdecode.CrcCheck.RAISE,
+        error_handling=fitdecode.ErrorHandling.IGNORE,
+    )
+    for frame in frames:
+        if frame.frame_type != fitdecode.FIT_FRAME_DATA:
+            continue
+        if frame.name == "record":
+            stamp_s = frame.get_value("timestamp", fallback=None) or stamp_s
+        elif frame.name == "hrv":
+            times = frame.get_value("time", fallback=None)
+            padded = times if isinstance(times, tuple) else (times,)
+            yield from ((rr_s, stamp_s) for rr_s in padded if rr_s is not None)

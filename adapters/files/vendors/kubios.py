@@ -1,0 +1,38 @@
+"""The results file of Kubios HRV, which ends with the intervals that it analysed."""
+
+import re
+
+from adapters.files.document import Document
+from adapters.files.settings import FileSettings
+from adapters.files.signals.ecg import Ecg
+from adapters.files.text import decode
+from adapters.files.text_beats.reader import read_lines
+from adapters.recording import Recording
+from monitor.errors import InputError
+
+SECTION = "RR INTERVAL DATA"
+HEADINGS = re.compile(r"Time\s*(?P<separator>[,;\t])\s*RR interval", re.IGNORECASE)
+
+
+def read(document: Document, settings: FileSettings) -> Recording | Ecg:
+    lines = decode(document.data).split("\n")
+    section = next((n for n, line in enumerate(lines) if SECTION in line), len(lines))
+    for start in range(section, len(lines)):
+        if match := HEADINGS.search(lines[start]):
+            break
+    else:
+        raise InputError(
+            f"{document.label} is a Kubios report without its {SECTION} table; "
+            "give the file of intervals that was analysed"
+        )
+    # The spectra beside the intervals may run to more rows than they do.
+    separator = match["separator"]
+    kept = [
+        column
+        for index, heading in enumerate(lines[start].split(separator))
+        if heading.strip().casefold() == "rr interval"
+        for column in (index - 1, index)
+    ]
+    rows = (line.split(separator) for line in lines[start:])
+    table = ["\t".join(row[column] for column in kept if column < len(row)) for row in rows]
+    return read_lines(document, [""] * start + table, settings)
