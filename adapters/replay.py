@@ -22,10 +22,12 @@ class Replay(Source):
         self._recording = recording
         self._pace = pace
         first_beat_s = float(recording.time_s[0] - recording.rr_ms[0] / 1000)
+        pace.span_s = (first_beat_s, float(recording.time_s[-1]))
         self._start_s = first_beat_s if start_s is None else start_s
 
     async def __aiter__(self) -> AsyncIterator[Delivery]:
-        recording = self._recording
+        recording, rewound = self._recording, self._pace.rewound.is_set()
+        self._pace.rewound.clear()
         opened = Opened(
             source=recording.source,
             simulated=recording.simulated,
@@ -34,8 +36,11 @@ class Replay(Source):
             pace=self._pace,
         )
         yield Delivery(recording.name, opened)
-        self._pace.start_at(self._start_s)
+        if not rewound:
+            self._pace.start_at(self._start_s)
         for item in recording.items():
+            if self._pace.rewound.is_set():
+                return
             if isinstance(item, Beats):
                 async for beats in self._when_due(item):
                     yield Delivery(recording.name, beats)
@@ -46,7 +51,7 @@ class Replay(Source):
         pace, time_s, begin = self._pace, beats.time_s, 0
         assert time_s is not None
         pace.next_beat_s = float(time_s[0])
-        while begin < len(time_s):
+        while begin < len(time_s) and not pace.rewound.is_set():
             if (wait_s := pace.wait_s()) > 0:
                 await asyncio.sleep(min(max(wait_s, SHORTEST_SLEEP_S), LONGEST_SLEEP_S))
                 continue

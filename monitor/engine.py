@@ -1,107 +1,143 @@
 """The engine of one stream: beats in, events out. It does no I/O and reads no clock."""
 
 from datetime import datetime
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.alerts.alerter import Alerter, Change
-from monitor.alerts.rule import Observations
-from monitor.events import AlertEvent, AlertKind, Event, GapEvent, Priority, WindowEvent
-from monitor.feed import Beats, Gap
+from monitor.alerts.alerter import Alerter
+from monitor.alerts.burden import Burden
+from monitor.alerts.register import AlertRegister
+from monitor.alerts.rule import Change
+from monitor.arrays import Bools
+from monitor.events import AlertEvent, AlertKind, Event, GapEvent, WindowEvent
+from monitor.feed import Beats, Gap, Signal
+from monitor.observer import Observer
 from monitor.settings import EngineSettings
-from monitor.sliding_window import SlidingWindow, Step
+from monitor.sliding_window import Step
 from monitor.timeline import Intervals, Timeline
 
-PRIORITIES: dict[AlertKind, Priority] = {
-    "af": "medium",
-    "complexity_drop": "low",
-    "signal_lost": "technical",
-    "poor_signal": "technical",
-}
+TOO_MANY_REJECTED = ("rejected_beats", "too many intervals are out of range")
 
 
 class Update(NamedTuple):
-    intervals: Intervals
+    intervals: Intervals | None
     events: list[Event]
 
 
+class _Rejecting(NamedTuple):
+    position: int
+    too_many: bool
+
+
 class StreamEngine:
+    STATE = ("observer", "alerter", "burden")
+
     def __init__(
         self, stream: str, settings: EngineSettings, origin: datetime | None = None
     ) -> None:
         self.stream = stream
         self.settings = settings
         self.timeline = Timeline(settings.intervals, origin)
-        self._window = SlidingWindow(settings.measures)
-        self._alerter = Alerter(settings)
-        self._alert_count = 0
-        self._alert_ids: dict[AlertKind, str] = {}
+        self.observer = Observer(settings)
+        self.alerter = Alerter(settings)
+        self.burden = Burden()
+        self.alerts = AlertRegister(stream)
 
     @property
     def beat(self) -> int:
-        return self._window.beat
+        return self.observer.window.beat
 
-    def push(self, beats: Beats) -> Update:
-        intervals, beat_before = self.timeline.place(beats), self.beat
-        steps = self._window.advance(intervals)
-        changes = self._alerter.review(observe(intervals, steps))
+    def take(self, item: Beats | Gap | Signal) -> Update:
+        if isinstance(item, Gap):
+            return Update(None, [self._gap(item)])
+        if isinstance(item, Signal):
+            return Update(None, self._signal(item))
+        if not len(item.rr_ms):
+            return Update(None, [])
+        events = self._switch("signal_lost", None, self.beat, self.timeline.now_s)
+        intervals = self.timeline.place(item)
+        return Update(intervals, events + self.process(intervals))
 
-        placed: list[tuple[int, Event]] = []
-        for step, level in zip(steps, self._alerter.apmse_levels(len(steps)), strict=False):
-            time_s = float(intervals.time_s[step.position])
-            placed.append((step.position, self._window_event(step, time_s, float(level))))
-        for change in changes:
-            beat = beat_before + int(np.count_nonzero(intervals.in_range[: change.position + 1]))
-            time_s = float(intervals.time_s[change.position])
-            placed.append((change.position, self._alert_event(change, beat, time_s)))
-        return Update(intervals, [event for _, event in sorted(placed, key=itemgetter(0))])
+    def process(self, intervals: Intervals) -> list[Event]:
+        """Measure and judge intervals that already have their place on the timeline."""
+        beat_before, was_rejecting = self.beat, self.observer.too_many_rejected
+        steps, rejecting, observations = self.observer.observe(intervals)
+        changes = self.alerter.review(observations)
+        thresholds = iter(self.alerter.apmse_levels(len(steps)).tolist())
+        happenings: list[Step | _Rejecting | Change] = [
+            *steps,
+            *_flips(was_rejecting, rejecting),
+            *changes,
+        ]
 
-    def gap(self, gap: Gap) -> list[Event]:
+        events: list[Event] = []
+        weights_us, weighed = Burden.weights_us(intervals.rr_ms), 0
+        for happening in sorted(happenings, key=lambda each: each.position):
+            end, time_s = happening.position + 1, float(intervals.time_s[happening.position])
+            self.burden.add(weights_us[weighed:end])
+            weighed = end
+            if isinstance(happening, Step):
+                events.append(self._window_event(happening, time_s, next(thresholds)))
+                continue
+            beat = beat_before + int(np.count_nonzero(intervals.accepted[:end]))
+            if isinstance(happening, Change):
+                self.burden.note(happening, time_s)
+                events.append(self.enter(happening, beat, time_s))
+            elif not self.timeline.poor:
+                cause = TOO_MANY_REJECTED if happening.too_many else None
+                events += self._switch("poor_signal", cause, beat, time_s)
+        self.burden.add(weights_us[weighed:])
+        return events
+
+    def enter(self, change: Change, beat: int, time_s: float) -> AlertEvent:
+        return self.alerts.enter(change, beat, time_s, self.timeline.wall_time(time_s))
+
+    def _gap(self, gap: Gap) -> GapEvent:
         time_s = self.timeline.now_s
         self.timeline.skip(gap)
         at = self.timeline.wall_time(time_s)
-        return [GapEvent(self.stream, self.beat, time_s, gap.reason, gap.duration_s, at=at)]
+        return GapEvent(self.stream, self.beat, time_s, gap.reason, gap.duration_s, at=at)
+
+    def _signal(self, signal: Signal) -> list[Event]:
+        self.timeline.poor = signal.state == "poor"
+        poor = TOO_MANY_REJECTED if self.observer.too_many_rejected else None
+        poor = ("noise", signal.reason) if self.timeline.poor else poor
+        now = self.beat, self.timeline.now_s
+        events = self._switch("poor_signal", poor, *now)
+        if signal.state == "lost":  # it takes a beat to clear this, not a source's word
+            events += self._switch("signal_lost", ("no_signal", signal.reason), *now)
+        return events
+
+    def _switch(
+        self, kind: AlertKind, cause: tuple[str, str] | None, beat: int, time_s: float
+    ) -> list[Event]:
+        change = self.alerts.switch(kind, cause, time_s)
+        return [self.enter(change, beat, time_s)] if change else []
 
     def _window_event(self, step: Step, time_s: float, threshold: float) -> WindowEvent:
-        fill = min(step.beat / self.settings.measures.window, 1.0)
         at = self.timeline.wall_time(time_s)
         return WindowEvent(
-            self.stream, step.beat, time_s, step.provisional, fill, *step.measures, threshold, at=at
-        )
-
-    def _alert_event(self, change: Change, beat: int, time_s: float) -> AlertEvent:
-        if change.state == "raised":
-            self._alert_count += 1
-            self._alert_ids[change.kind] = f"{self.stream}-{self._alert_count}"
-        return AlertEvent(
-            stream=self.stream,
-            id=self._alert_ids[change.kind],
-            kind=change.kind,
-            state=change.state,
-            beat=beat,
-            time=time_s,
-            since=change.since_s,
-            priority=PRIORITIES[change.kind],
-            evidence=change.evidence,
-            at=self.timeline.wall_time(time_s),
+            self.stream,
+            step.beat,
+            time_s,
+            step.fill < 1,
+            step.fill,
+            *step.measures,
+            threshold,
+            self.burden.share,
+            at=at,
         )
 
 
-def observe(intervals: Intervals, steps: list[Step]) -> Observations:
-    return Observations(
-        time_s=intervals.time_s,
-        window_position=np.array([step.position for step in steps], np.int64),
-        window_middle_s=np.array([step.middle_s for step in steps], np.float64),
-        apmse=np.array([step.apmse_to_judge for step in steps], np.float64),
-    )
+def _flips(before: bool, too_many: Bools) -> list[_Rejecting]:
+    if not before and not too_many.any():
+        return []
+    positions = np.flatnonzero(np.diff(too_many, prepend=before)).tolist()
+    return [_Rejecting(position, bool(too_many[position])) for position in positions]
 
 
 def load_kernels(settings: EngineSettings) -> None:
     """Run every kernel once, so that the first real beat does not wait for the compiler."""
-    StreamEngine("", settings).push(Beats(np.full(settings.measures.step, _in_range_ms(settings))))
-
-
-def _in_range_ms(settings: EngineSettings) -> float:
-    return settings.intervals.longest_s * 1000
+    rr_ms = np.full(settings.measures.step, settings.intervals.longest_s * 1000)
+    StreamEngine("", settings).take(Beats(rr_ms))

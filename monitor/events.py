@@ -7,7 +7,9 @@ import numpy as np
 
 from monitor.arrays import Floats
 
-AlertKind = Literal["af", "complexity_drop", "signal_lost", "poor_signal"]
+AlertKind = Literal[
+    "af", "complexity_drop", "signal_lost", "poor_signal", "store_failure", "monitor_late"
+]
 AlertState = Literal["raised", "updated", "acknowledged", "cleared"]
 Priority = Literal["medium", "low", "technical"]
 StreamState = Literal["started", "ended", "failed"]
@@ -35,6 +37,7 @@ class WindowEvent(_Event, tag="window"):
     undefined: dict[str, str]
     flags: list[str]
     threshold: float
+    af_burden: float
 
 
 class AlertEvent(_Event, tag="alert"):

@@ -17,6 +17,8 @@ class Opened:
     source: str
     """Where the beats come from, for people to read. It never holds a password."""
     live: bool = False
+    anonymous: bool = False
+    """The name does not say whose beats these are, so they are never added to an earlier run's."""
     simulated: bool = False
     origin: datetime | None = None
     """The wall time at second 0, where it is known."""

@@ -1,5 +1,6 @@
 """The clock of a replay, which a page can pause and speed up."""
 
+import asyncio
 import math
 import time
 from collections.abc import Callable
@@ -35,6 +36,11 @@ class Pace:
         self.paused = False
         self.next_beat_s = math.inf
         """The first beat not yet played. The replay keeps it up to date."""
+        self.span_s = (0.0, math.inf)
+        """The first and the last beat of the record. The replay sets them."""
+        self.rewound = asyncio.Event()
+        """Set when the user goes back. Results depend on all that came before, so the replay then
+        starts afresh, and catches up with the clock."""
         self._clock = clock
         self.start_at(0.0)
 
@@ -51,12 +57,19 @@ class Pace:
 
     def change(self, *, speed: float | None = None, paused: bool | None = None) -> None:
         # A replay that lags its clock goes on from where it has really got to.
-        self.start_at(min(self.position_s, self.next_beat_s))
+        self.start_at(min(self.position_s, max(self.next_beat_s, self._anchor_s)))
         self.speed = self.speed if speed is None else speed
         self.paused = self.paused if paused is None else paused
 
+    def seek(self, position_s: float, played_s: float) -> None:
+        """Go to `position_s`, from `played_s`."""
+        self.start_at(position_s)
+        if position_s < played_s:
+            self.rewound.set()
+
     def wait_s(self) -> float:
         """Wall time until the next beat is due."""
-        if self.paused:
-            return math.inf
-        return max(self.next_beat_s - self.position_s, 0) / self.speed
+        ahead_s = self.next_beat_s - self.position_s
+        if ahead_s <= 0:
+            return 0.0
+        return math.inf if self.paused else ahead_s / self.speed

@@ -91,3 +91,7 @@ class EngineSettings(Section, frozen=True):
     measures: MeasureSettings = MeasureSettings()
     intervals: IntervalSettings = IntervalSettings()
     apmse_drop: ApmseDropSettings = ApmseDropSettings()
+
+    def for_engine(self) -> "EngineSettings":
+        """These settings alone, without any that a subclass adds."""
+        return EngineSettings(*(getattr(self, key) for key in EngineSettings.__struct_fields__))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.arrays import Floats
 from monitor.measures.window import WindowMeasures, measure_window
 from monitor.ring import RingBuffer
 from monitor.settings import MeasureSettings
@@ -15,7 +16,8 @@ class Step(NamedTuple):
     position: int
     """Which interval of the batch completed the step."""
     beat: int
-    provisional: bool
+    fill: float
+    """How full the window is. Below 1, its values are provisional."""
     middle_s: float
     """The time of the window's middle beat."""
     measures: WindowMeasures
@@ -23,7 +25,7 @@ class Step(NamedTuple):
     @property
     def apmse_to_judge(self) -> float:
         """apMSE, or NaN where it says nothing about the rhythm."""
-        if self.provisional or "constant" in self.measures.flags:
+        if self.fill < 1 or "constant" in self.measures.flags:
             return math.nan
         return self.measures.apmse
 
@@ -33,26 +35,28 @@ class SlidingWindow:
         self._settings = settings
         self._rr_ms = RingBuffer(settings.window)
         self._time_s = RingBuffer(settings.window)
-
-    @property
-    def beat(self) -> int:
+        self.beat = 0
         """How many intervals have been accepted."""
-        return self._rr_ms.total
+
+    def add(self, rr_ms: Floats, time_s: Floats) -> None:
+        """Put accepted intervals into the window without measuring it."""
+        self._rr_ms.extend(rr_ms)
+        self._time_s.extend(time_s)
+        self.beat += len(rr_ms)
 
     def advance(self, intervals: Intervals) -> list[Step]:
         window, step = self._settings.window, self._settings.step
-        accepted = np.flatnonzero(intervals.in_range)
+        accepted = np.flatnonzero(intervals.accepted)
         steps = []
         while len(accepted):
             # Steps are counted from the first full window, backwards as well as forwards.
             until_step = (window - self.beat - 1) % step + 1
             taken, accepted = accepted[:until_step], accepted[until_step:]
-            self._rr_ms.extend(intervals.rr_ms[taken])
-            self._time_s.extend(intervals.time_s[taken])
+            self.add(intervals.rr_ms[taken], intervals.time_s[taken])
             if len(taken) == until_step:
                 middle_s = float(self._time_s.view()[len(self._time_s) // 2])
                 measures = measure_window(self._rr_ms.view(), self._settings)
                 steps.append(
-                    Step(int(taken[-1]), self.beat, self.beat < window, middle_s, measures)
+                    Step(int(taken[-1]), self.beat, len(self._rr_ms) / window, middle_s, measures)
                 )
         return steps

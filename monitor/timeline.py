@@ -18,6 +18,13 @@ class Intervals(NamedTuple):
     time_s: Floats
     in_range: Bools
     after_gap: Bools
+    poor: Bools
+    """The source had said that the signal was poor."""
+
+    @property
+    def accepted(self) -> Bools:
+        """Which intervals go into the entropy window."""
+        return self.in_range & ~self.poor
 
     def statuses(self) -> list[str]:
         accepted = np.where(self.after_gap, "after_gap", "ok")
@@ -30,33 +37,34 @@ class Timeline:
         self.origin = origin
         self._shortest_ms = settings.shortest_s * 1000 - ROUNDING_MS
         self._longest_ms = settings.longest_s * 1000 + ROUNDING_MS
-        self._now_ms = 0.0
-        self._in_gap = False
+        self.now_ms = 0.0
+        self.in_gap = False
+        self.poor = False
 
     @property
     def now_s(self) -> float:
-        return self._now_ms / 1000
+        return self.now_ms / 1000
 
     def place(self, beats: Beats) -> Intervals:
         rr_ms, time_s = beats.rr_ms, beats.time_s
         after_gap = np.zeros(len(rr_ms), np.bool_)
         if not len(rr_ms):
-            return Intervals(rr_ms, rr_ms, after_gap, after_gap)
+            return Intervals(rr_ms, rr_ms, after_gap, after_gap, after_gap)
         if time_s is None:
             # Summed in order from the last beat, so that batch size cannot change the rounding.
-            time_ms = np.concatenate(([self._now_ms], rr_ms)).cumsum()[1:]
-            time_s, self._now_ms = time_ms / 1000, float(time_ms[-1])
+            time_ms = np.concatenate(([self.now_ms], rr_ms)).cumsum()[1:]
+            time_s, self.now_ms = time_ms / 1000, float(time_ms[-1])
         else:
-            self._now_ms = float(time_s[-1]) * 1000
+            self.now_ms = float(time_s[-1]) * 1000
         if beats.unix_time_s is not None:
             self.origin = datetime.fromtimestamp(beats.unix_time_s - self.now_s, UTC)
-        after_gap[0], self._in_gap = self._in_gap, False
+        after_gap[0], self.in_gap = self.in_gap, False
         in_range = (rr_ms >= self._shortest_ms) & (rr_ms <= self._longest_ms)
-        return Intervals(rr_ms, time_s, in_range, after_gap)
+        return Intervals(rr_ms, time_s, in_range, after_gap, np.full(len(rr_ms), self.poor))
 
     def skip(self, gap: Gap) -> None:
-        self._now_ms += gap.duration_s * 1000
-        self._in_gap = True
+        self.now_ms += gap.duration_s * 1000
+        self.in_gap = True
 
     def wall_time(self, time_s: float) -> str | None:
         """ISO 8601, where the origin is known."""

@@ -9,8 +9,10 @@ ALERT_TITLES: dict[AlertKind, str] = {
     "complexity_drop": "Complexity drop",
     "signal_lost": "Signal lost",
     "poor_signal": "Poor signal",
+    "store_failure": "Store failing",
+    "monitor_late": "Monitor running late",
 }
-EVIDENCE_WORDS = {"apmse_drop": "apMSE drop"}
+EVIDENCE_WORDS = {"apmse_drop": "apMSE drop", "irregular_rhythm": "irregular rhythm"}
 
 
 def evidence_in_words(alert: AlertEvent) -> str:

@@ -16,6 +16,8 @@ from adapters.files.text import decode
 from adapters.settings import SourceSettings
 from dashboard.settings import DashboardSettings
 from monitor.errors import InputError
+from monitor.live.settings import LiveSettings
+from monitor.store.settings import StoreSettings
 
 PRESETS = ("bedside", "paper")
 
@@ -24,6 +26,8 @@ Table = dict[str, Any]
 
 class Config(SourceSettings, frozen=True):
     sources: tuple[str, ...] = ()
+    live: LiveSettings = LiveSettings()
+    store: StoreSettings = StoreSettings()
     dashboard: DashboardSettings = DashboardSettings()
 
 

@@ -66,13 +66,13 @@ class Engine:
         times = None if time_s is None else self._checked_times(time_s, len(values))
         self._unit = self._unit or _unit_of(float(values[0]))
         beats = Beats(to_ms(values, self._unit, self._rate_hz), times)
-        return [to_dict(event) for event in self._engine.push(beats).events]
+        return [to_dict(event) for event in self._engine.take(beats).events]
 
     def gap(self, duration_s: float = 0.0, reason: str = "gap") -> list[dict[str, Any]]:
         """Say that beats are missing before the next interval."""
         if duration_s:
             positive_number("duration_s", duration_s)
-        return [to_dict(event) for event in self._engine.gap(Gap(reason, float(duration_s)))]
+        return list(map(to_dict, self._engine.take(Gap(reason, float(duration_s))).events))
 
     def _checked_times(self, time_s: ArrayLike, count: int) -> Floats:
         times = _as_batch(time_s)

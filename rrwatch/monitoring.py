@@ -1,14 +1,26 @@
-"""Starts the monitor: kernels, outputs, dashboard and sources, and closes them all again."""
+"""Starts the monitor: dashboard, store, outputs and sources, and closes them all again."""
 
 import asyncio
 import logging
-from collections.abc import Sequence
-from contextlib import AsyncExitStack
+import os
+import sys
+import threading
+import webbrowser
+from collections.abc import AsyncIterator, Coroutine, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Any
 
 from adapters.console import Console
 from adapters.event_log import EventLog
+from dashboard.listening import listen
+from monitor.engine import load_kernels
 from monitor.errors import InputError
 from monitor.feed import Source
+from monitor.kernel import on_first_compilation
+from monitor.live.hub import Feed, Hub, Output
+from monitor.live.journal import Journal
+from monitor.live.watchdog import Watchdog
+from monitor.store.database import open_for_writing
 from monitor.wording import NOTICE
 from rrwatch.config import Config
 from rrwatch.stopping import exit_at_once, on_stop, run_until_stopped
@@ -16,58 +28,114 @@ from rrwatch.stopping import exit_at_once, on_stop, run_until_stopped
 log = logging.getLogger("rrwatch")
 
 
-def monitor(sources: Sequence[Source], config: Config, events: str | None) -> int:
-    """Monitor until stopped or, with no dashboard, until every source ends. The exit status."""
+def monitor(
+    sources: Sequence[tuple[str, Source]],
+    config: Config,
+    events: str | None,
+    page_to_open: str | None = None,
+) -> int:
+    """Monitor until stopped or, with no dashboard, until every source ends. The exit status.
+
+    Each source comes with the words that named it, by which a restart knows its streams again.
+    """
     failures: list[Exception] = []
-    run_until_stopped(_monitor(sources, config, events, failures))
+
+    async def run() -> None:
+        async with AsyncExitStack() as stack:
+            hub, watchdog, url = await _start(stack, config, events)
+            hub.failures = failures
+            resume_within_s = config.live.resume_within_h * 3600
+            feeds = [hub.add(source, spec, resume_within_s) for spec, source in sources]
+            await stack.enter_async_context(_committing(hub, watchdog))
+            for feed in feeds:
+                await stack.enter_async_context(feed.source)
+            log.info("%s", NOTICE)
+            if url:
+                log.info("Dashboard: %s  (Ctrl-C stops)", url)
+            if url and page_to_open:
+                _open_in_browser(url + page_to_open)
+            await _first_of(hub.stopped, watchdog.run(), _follow(hub, feeds, stay=bool(url)))
+
+    run_until_stopped(run())
     if not failures:
         return 0
     return 2 if all(isinstance(failure, InputError) for failure in failures) else 1
 
 
-async def _monitor(
-    sources: Sequence[Source], config: Config, events: str | None, failures: list[Exception]
-) -> None:
+async def _start(
+    stack: AsyncExitStack, config: Config, events: str | None
+) -> tuple[Hub, Watchdog, str | None]:
+    """Whatever can be refused comes first, and the compiler last."""
+    listener = stack.enter_context(listen(config.dashboard)) if config.dashboard.enabled else None
+    journal = None
+    if config.store.enabled:
+        journal = Journal(stack.enter_context(open_for_writing(config.store.file)), config.store)
+        log.info("Store: %s", journal.path)
+    outputs: list[Output] = [Console()]
+    if events is not None:
+        outputs.append(stack.enter_context(EventLog(events)))
     with on_stop(exit_at_once):
-        from rrwatch.hub import Hub, Output
+        on_first_compilation(lambda: log.info("Compiling for this machine. This happens once."))
+        load_kernels(config)
+    hub = Hub(config, outputs, journal)
+    watchdog = Watchdog(hub, config.live)
+    if listener is None:
+        return hub, watchdog, None
+    from dashboard.server import serve
 
-    async with AsyncExitStack() as stack:
-        outputs: list[Output] = [Console()]
-        if events is not None:
-            outputs.append(stack.enter_context(EventLog(events)))
-        hub = Hub(config, outputs)
-        stack.callback(lambda: failures.extend(hub.failures))
-
-        url = None
-        if config.dashboard.enabled:
-            from dashboard.server import serve
-
-            url = await stack.enter_async_context(serve(hub.histories, config.dashboard))
-        with on_stop(exit_at_once):
-            _load_kernels(config)
-        for source in sources:
-            await stack.enter_async_context(source)
-        log.info("%s", NOTICE)
-        if url:
-            log.info("Dashboard: %s  (Ctrl-C stops)", url)
-
-        tasks = [asyncio.create_task(hub.follow(source)) for source in sources]
-        stack.push_async_callback(_cancel, tasks)
-        await asyncio.gather(*tasks)
-        if url and hub.histories:
-            log.info("Every source has ended. The dashboard stays up until Ctrl-C.")
-            await asyncio.Event().wait()
+    await stack.enter_async_context(serve(listener, hub, watchdog))
+    return hub, watchdog, listener.url
 
 
-def _load_kernels(config: Config) -> None:
-    from monitor.engine import load_kernels
-    from monitor.kernel import on_first_compilation
+@asynccontextmanager
+async def _committing(hub: Hub, watchdog: Watchdog) -> AsyncIterator[None]:
+    """Runs the journal, and lets it finish whatever happens."""
+    if hub.journal is None:
+        yield
+        return
+    task = asyncio.create_task(hub.journal.run(hub.recordings_in_use))
+    task.add_done_callback(lambda _: None if hub.stopped.done() else hub.stopped.set_result(None))
+    try:
+        yield
+    finally:
+        hub.journal.close()
+        await task
+        watchdog.check_store()
+        if hub.journal.failure:
+            log.error(
+                "%s rows were not stored: %s", f"{hub.journal.backlog:,}", hub.journal.failure
+            )
+        await hub.stopped
 
-    on_first_compilation(lambda: log.info("Compiling for this machine. This happens once."))
-    load_kernels(config)
+
+async def _follow(hub: Hub, feeds: list[Feed], stay: bool) -> None:
+    await asyncio.gather(*(_follow_again_when_rewound(hub, feed, stay) for feed in feeds))
+    if stay and hub.streams:
+        await asyncio.Event().wait()
 
 
-async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
-    for task in tasks:
-        task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)
+async def _follow_again_when_rewound(hub: Hub, feed: Feed, stay: bool) -> None:
+    while True:
+        await hub.follow(feed)
+        paces = [stream.history.opened.pace for stream in feed.streams.values()]
+        if not (stay and paces and paces[0]):
+            return
+        await paces[0].rewound.wait()
+
+
+async def _first_of(stopped: asyncio.Future[None], *work: Coroutine[Any, Any, None]) -> None:
+    tasks = [asyncio.create_task(each) for each in work]
+    try:
+        done, _ = await asyncio.wait([stopped, *tasks], return_when=asyncio.FIRST_COMPLETED)
+        for finished in done:
+            finished.result()
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+def _open_in_browser(url: str) -> None:
+    # With no screen, Python would start a text browser in this terminal.
+    if sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -27,6 +27,8 @@ _STATE = np.dtype(
 
 
 class ApmseDropRule:
+    STATE = ("_state",)
+
     def __init__(self, settings: ApmseDropSettings, step: int) -> None:
         self._settings = settings
         self._memory_windows = max(settings.baseline_beats / step, 1.0)

@@ -7,6 +7,7 @@ between the two, so one record's observations can be judged under many settings.
 from typing import NamedTuple, Protocol
 
 from monitor.arrays import Floats, Ints
+from monitor.events import AlertKind, AlertState
 
 
 class Observations(NamedTuple):
@@ -35,3 +36,14 @@ class Finding(NamedTuple):
 class Rule(Protocol):
     def review(self, observations: Observations) -> list[Finding]:
         """Findings in order. They must not depend on how the stream was cut into batches."""
+
+
+class Change(NamedTuple):
+    """An alert is raised, updated or cleared."""
+
+    position: int
+    kind: AlertKind
+    state: AlertState
+    since_s: float
+    evidence: list[str]
+    detail: str = ""

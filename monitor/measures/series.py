@@ -29,7 +29,7 @@ class Series(NamedTuple):
         numbers = as_numbers(x)
         if not len(numbers):
             raise InputError("the series is empty")
-        epsilon = np.finfo(numbers.dtype).eps if numbers.dtype == np.float32 else EPSILON
+        epsilon = np.finfo(np.float32).eps if numbers.dtype == np.float32 else EPSILON
         return cls.of_finite(as_finite(numbers), float(epsilon))
 
     @classmethod
@@ -42,7 +42,7 @@ class Series(NamedTuple):
 def as_numbers(x: ArrayLike) -> NDArray[np.number]:
     """`x` as a one-dimensional array of real numbers, of whatever precision it has."""
     if isinstance(x, np.ma.MaskedArray):
-        x = x.astype(np.float64).filled(np.nan)
+        x = np.ma.filled(x.astype(np.float64), np.nan)
     try:
         numbers = np.asarray(x)
         if numbers.dtype.kind == "O":

@@ -1,5 +1,6 @@
 """`rrwatch run` and `rrwatch demo`."""
 
+import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -38,13 +39,19 @@ def _monitor_options(
     no_dashboard: Annotated[
         bool, typer.Option("--no-dashboard", help="Serve no pages, and exit when the sources end.")
     ] = False,
+    store: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The SQLite store to keep everything in.")
+    ] = None,
     no_store: Annotated[bool, typer.Option("--no-store", help="Keep nothing on disk.")] = False,
     events: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Add events to FILE as JSON lines; - prints them."),
     ] = None,
 ) -> MonitorOptions:
+    if store and no_store:
+        raise InputError("--store and --no-store contradict each other; give one")
     changes: dict[str, dict[str, Any]] = {
+        "store": {"path": store, "enabled": False if no_store else True if store else None},
         "measures": {"window": window, "step": step},
         "replay": {"speed": speed},
         "dashboard": {"host": host, "port": port, "enabled": False if no_dashboard else None},
@@ -78,7 +85,7 @@ def run(
             raise InputError("name a source, such as physionet:ltafdb/00, or try: rrwatch demo")
         if config.sources.count("-") > 1:
             raise InputError("standard input can be read only once; give - once")
-        opened = [open_source(spec, config) for spec in config.sources]
+        opened = [(spec, open_source(spec, config)) for spec in config.sources]
         raise typer.Exit(monitor(opened, config, chosen.events))
 
 
@@ -86,6 +93,7 @@ def run(
 def demo(
     chosen: MonitorOptions,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the simulation.")] = 1,
+    browser: Annotated[bool, typer.Option(help="Open the dashboard in a browser.")] = True,
 ) -> None:
     """Watch simulated patients, one of whom goes into AF.
 
@@ -97,6 +105,9 @@ def demo(
         from rrwatch.monitoring import monitor
 
         config = chosen.load()
+        if not config.store.path:  # simulated patients stay out of the user's own store
+            config = chosen.load(store={"enabled": False})
         speed = parse_speed(chosen.changes["replay"]["speed"] or SPEED)
-        sources = demo_sources(config.measures.window, speed, seed)
-        raise typer.Exit(monitor(sources, config, chosen.events))
+        sources = [("", source) for source in demo_sources(config.measures.window, speed, seed)]
+        page = "stream?name=simulated-af" if browser and sys.stderr.isatty() else None
+        raise typer.Exit(monitor(sources, config, chosen.events, page_to_open=page))

@@ -42,7 +42,7 @@ def count_matches_by_scale(levels: Ints, scales: int, m: int, tolerance: float) 
     counts = np.zeros((scales, 3), np.int64)
     totals = running_totals(levels)
     for scale in range(1, scales + 1):
-        sum_tolerance = np.int64(min(tolerance * scale * ROUND_UP, 2.0**62))
+        sum_tolerance = int(min(tolerance * scale * ROUND_UP, 2.0**62))
         row = counts[scale - 1]
         row[0], row[1], row[2] = count_matches(block_sums(totals, scale), m, sum_tolerance)
     return counts

@@ -1,21 +1,24 @@
 """The recent past of one stream, for pages to read. Past its bounds, the oldest is forgotten."""
 
-from collections import OrderedDict
+import time
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from monitor.arrays import Floats
 from monitor.events import AlertEvent, Event, StreamEvent, StreamState, WindowEvent
-from monitor.feed import Opened
+from monitor.feed import Opened, Waveform
 from monitor.ring import RingBuffer
 from monitor.settings import EngineSettings
 from monitor.timeline import Intervals
 
-MAX_BEATS = 150_000  # over 24 h at 100 beats a minute
+MAX_BEATS = 100_000  # about a day
 MIN_BEATS_BETWEEN_WINDOWS = 25
 MAX_ALERTS = 2000
+WAVEFORM_S = 10.0
 
 BEAT = np.dtype([("time_s", np.float64), ("rr_ms", np.float32)])
 
@@ -26,12 +29,19 @@ def window_dtype(scales: int) -> np.dtype[np.void]:
     return np.dtype([("time_s", np.float64), ("provisional", np.bool_), *values, *curves])
 
 
+def window_row(window: WindowEvent) -> tuple[Any, ...]:
+    values = (window.amse, window.apmse, window.amie, window.threshold)
+    return (window.time, window.provisional, *values, window.mse, window.pmse)
+
+
 @dataclass
 class Episode:
     """One alert, from when it was raised until it cleared."""
 
     raised: AlertEvent
     latest: AlertEvent
+    """The last change, other than acknowledgement."""
+    acknowledged: bool = False
 
     @property
     def active(self) -> bool:
@@ -45,15 +55,22 @@ class StreamHistory:
         self.settings = settings
         self.state: StreamState = "started"
         self.detail = ""
-        self.beat = 0
+        self.beat = self.out_of_range = 0
+        self.max_alerts: int | None = MAX_ALERTS
+        self.recording: int | None = None
+        """Its number in the store, which has what is forgotten here."""
+        self.heard_s = time.monotonic()
+        self.waveforms: deque[Waveform] = deque(maxlen=5000)
         self.window: WindowEvent | None = None
-        self.episodes: OrderedDict[str, Episode] = OrderedDict()
+        self.episodes: dict[str, Episode] = {}
+        self.active: dict[str, Episode] = {}
         self.version = 0
         """Goes up with every change, so that a page can tell that it has nothing to redraw."""
         self._beats = _GrowingRing(MAX_BEATS, BEAT)
         self._window_dtype = window_dtype(settings.measures.scales)
         stride = max(settings.measures.step, MIN_BEATS_BETWEEN_WINDOWS)
         self._windows = _GrowingRing(MAX_BEATS // stride + 1, self._window_dtype)
+        self._restored = False
         self._kept_window_beat = -MIN_BEATS_BETWEEN_WINDOWS
 
     @property
@@ -68,11 +85,48 @@ class StreamHistory:
     def now_s(self) -> float:
         return float(self.beats["time_s"][-1]) if len(self.beats) else 0.0
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether it holds the stream from its first beat."""
+        return not self._restored and not self.forgotten_beats
+
+    @property
+    def awaits_beats(self) -> bool:
+        """Whether silence would be news."""
+        lost = any(episode.raised.kind == "signal_lost" for episode in self.active.values())
+        return self.opened.live and self.state == "started" and not lost
+
+    @property
+    def forgotten_beats(self) -> int:
+        return self._beats.forgotten
+
+    def af_spans_s(self) -> Floats:
+        """Each `af` alert from its estimated onset to its estimated end, which may be infinite."""
+        spans_s = [
+            (episode.raised.since, np.inf if episode.active else episode.latest.since)
+            for episode in self.episodes.values()
+            if episode.raised.kind == "af"
+        ]
+        return np.array(spans_s, np.float64).reshape(-1, 2)
+
+    def restore(self, last_intervals: Intervals, beat: int, events: list[Event]) -> None:
+        """Start from the end of a stored recording."""
+        self.add_intervals(last_intervals)
+        self.add_events(events)
+        self.beat, self._restored = beat, True
+
+    def add_waveform(self, waveform: Waveform) -> None:
+        self.waveforms.append(waveform)
+        while self.waveforms[0].start_s < waveform.start_s - WAVEFORM_S:
+            self.waveforms.popleft()
+
     def add_intervals(self, intervals: Intervals) -> None:
         beats = np.empty(len(intervals.rr_ms), BEAT)
         beats["time_s"], beats["rr_ms"] = intervals.time_s, intervals.rr_ms
         self._beats.extend(beats)
-        self.beat += int(np.count_nonzero(intervals.in_range))
+        self.beat += int(np.count_nonzero(intervals.accepted))
+        self.out_of_range += len(beats) - int(np.count_nonzero(intervals.in_range))
+        self.heard_s = time.monotonic()
         self.version += 1
 
     def add_events(self, events: list[Event]) -> None:
@@ -87,15 +141,22 @@ class StreamHistory:
 
     def _add_window(self, window: WindowEvent) -> None:
         self.window = window
-        if window.beat - self._kept_window_beat >= MIN_BEATS_BETWEEN_WINDOWS:
+        is_due = window.beat - self._kept_window_beat >= MIN_BEATS_BETWEEN_WINDOWS
+        if is_due and len(window.mse) == self.settings.measures.scales:
             self._kept_window_beat = window.beat
-            values = (window.amse, window.apmse, window.amie, window.threshold)
-            row = (window.time, window.provisional, *values, window.mse, window.pmse)
-            self._windows.extend(np.array([row], self._window_dtype))
+            self._windows.extend(np.array([window_row(window)], self._window_dtype))
 
     def _add_alert(self, alert: AlertEvent) -> None:
-        self.episodes.setdefault(alert.id, Episode(alert, alert)).latest = alert
-        if len(self.episodes) > MAX_ALERTS:
+        if alert.state == "raised":
+            self.episodes[alert.id] = self.active[alert.id] = Episode(alert, alert)
+        elif episode := self.episodes.get(alert.id):
+            if alert.state == "acknowledged":
+                episode.acknowledged = True
+            else:
+                episode.latest = alert
+        if alert.state == "cleared":
+            self.active.pop(alert.id, None)
+        if self.max_alerts and len(self.episodes) > self.max_alerts:
             del self.episodes[next(key for key, old in self.episodes.items() if not old.active)]
 
 
@@ -113,6 +174,10 @@ class _GrowingRing:
             grown.extend(self._ring.view())
             self._ring = grown
         self._ring.extend(items)
+
+    @property
+    def forgotten(self) -> int:
+        return self._ring.total - len(self._ring)
 
     def view(self) -> NDArray[Any]:
         return self._ring.view()

@@ -1,0 +1,52 @@
+"""Gives a stream's alerts their ids, and knows which are open."""
+
+from collections.abc import Iterable
+
+from monitor.alerts.rule import Change
+from monitor.events import AlertEvent, AlertKind, Priority
+
+PRIORITIES: dict[AlertKind, Priority] = {"af": "medium", "complexity_drop": "low"}
+
+
+class AlertRegister:
+    def __init__(self, stream: str) -> None:
+        self.open: dict[AlertKind, AlertEvent] = {}
+        self._stream = stream
+        self._count = 0
+
+    def resume(self, count: int, still_open: Iterable[AlertEvent]) -> None:
+        self._count = count
+        self.open = {alert.kind: alert for alert in still_open}
+
+    def enter(self, change: Change, beat: int, time_s: float, at: str | None) -> AlertEvent:
+        self._count += change.state == "raised"
+        earlier = self.open.pop(change.kind, None)
+        alert = AlertEvent(
+            stream=self._stream,
+            id=earlier.id if earlier else f"{self._stream}-{self._count}",
+            kind=change.kind,
+            state=change.state,
+            beat=beat,
+            time=time_s,
+            since=change.since_s,
+            priority=PRIORITIES.get(change.kind, "technical"),
+            evidence=list(change.evidence),
+            detail=change.detail,
+            at=at,
+        )
+        if change.state != "cleared":
+            self.open[change.kind] = alert
+        return alert
+
+    def switch(
+        self, kind: AlertKind, cause: tuple[str, str] | None, time_s: float
+    ) -> Change | None:
+        """What brings a technical alert into line with its cause: (evidence, detail), or None."""
+        alert = self.open.get(kind)
+        if alert is None:
+            return Change(0, kind, "raised", time_s, [cause[0]], cause[1]) if cause else None
+        if cause is None:
+            return Change(0, kind, "cleared", time_s, alert.evidence, alert.detail)
+        if cause[1] != alert.detail:
+            return Change(0, kind, "updated", alert.since, [cause[0]], cause[1])
+        return None

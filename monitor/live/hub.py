@@ -1,0 +1,150 @@
+"""Carries beats from the sources to their streams, and events from there to the outputs."""
+
+import asyncio
+import hashlib
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Protocol
+
+import msgspec
+
+from monitor.errors import InputError
+from monitor.events import Event
+from monitor.feed import Beats, Message, Opened, Source
+from monitor.live.journal import Journal
+from monitor.live.stream import LiveStream, Part
+from monitor.settings import EngineSettings
+
+log = logging.getLogger("rrwatch")
+
+MONITOR = "(monitor)"
+"""The name under which the monitor raises alerts about itself."""
+# A long batch is cut into pieces of this many steps, and others get a turn this often.
+STEPS_PER_PIECE, TURN_S = 20, 0.002
+
+
+class Output(Protocol):
+    def send(self, events: list[Event]) -> None:
+        """Take the events without waiting on anything slow."""
+
+
+@dataclass
+class Feed:
+    """A source, and its streams by the names that it knows them by."""
+
+    source: Source
+    resume_key: str
+    streams: dict[str, LiveStream] = field(default_factory=dict)
+
+
+class Hub:
+    def __init__(
+        self, settings: EngineSettings, outputs: Sequence[Output], journal: Journal | None = None
+    ) -> None:
+        self.settings = settings.for_engine()
+        self.journal = journal
+        self.feeds: list[Feed] = []
+        self.streams: dict[str, LiveStream] = {}
+        self.failures: list[Exception] = []
+        self.stopped: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        """Fails if an output does, which no stream can be blamed for."""
+        self._outputs = outputs
+        self.itself = LiveStream(MONITOR, Opened("rrwatch"), self.settings, None, self._publish)
+
+    def add(self, source: Source, spec: str = "", resume_within_s: float = 0) -> Feed:
+        """Add a source that is not yet open. Streams that `spec` fed lately are taken up again."""
+        feed = Feed(source, hashlib.sha256(spec.encode(errors="replace")).hexdigest()[:16])
+        self.feeds.append(feed)
+        stored = self.journal.reader.recordings() if self.journal else []
+        latest = {each.stream: each for each in stored if each.resume_key == feed.resume_key}
+        states = {}
+        for name, recording in latest.items():
+            is_recent = time.time() - recording.progress.updated_unix <= resume_within_s
+            if is_recent and name not in self.streams:
+                opened = Opened(recording.source, live=True, origin=recording.origin)
+                feed.streams[name] = self._new_stream(name, opened)
+                feed.streams[name].go_on_from(recording)
+                if recording.progress.source_state:
+                    states[name] = msgspec.json.decode(recording.progress.source_state)
+        source.resume(states)
+        return feed
+
+    async def follow(self, feed: Feed) -> None:
+        """Monitor an open source until it ends. If it fails, no other source is affected."""
+        turn_ends_s = 0.0
+        try:
+            async for name, item in feed.source:
+                if isinstance(item, Opened):
+                    self._open(feed, name, item)
+                    continue
+                for piece in self._pieces(item):
+                    self._take(feed.streams[name], piece)
+                    if time.monotonic() > turn_ends_s:
+                        await asyncio.sleep(0)
+                        if self.journal:
+                            await self.journal.room()
+                        turn_ends_s = time.monotonic() + TURN_S
+        except Exception as error:
+            self._fail(error, list(feed.streams.values()))
+        for stream in feed.streams.values():
+            stream.finish("ended")
+
+    def recordings_in_use(self) -> set[int]:
+        return {stream.history.recording or 0 for stream in self.streams.values()}
+
+    def _open(self, feed: Feed, wanted_name: str, opened: Opened) -> None:
+        earlier = feed.streams.get(wanted_name)
+        if earlier and opened.live:  # resumed from the store
+            earlier.history.opened = opened
+            return
+        names = (wanted_name if n == 1 else f"{wanted_name} ({n})" for n in count(1))
+        free_name = next(name for name in names if name not in self.streams and name != MONITOR)
+        stream = self._new_stream(earlier.engine.stream if earlier else free_name, opened)
+        feed.streams[wanted_name] = stream
+        is_itself = opened.live and not opened.anonymous and stream.engine.stream == wanted_name
+        stream.begin(feed.resume_key if is_itself else None)
+
+    def _new_stream(self, name: str, opened: Opened) -> LiveStream:
+        self.streams[name] = LiveStream(name, opened, self.settings, self.journal, self._publish)
+        return self.streams[name]
+
+    def _pieces(self, item: Part | Message) -> Iterator[Part | Message]:
+        size = STEPS_PER_PIECE * self.settings.measures.step
+        if not isinstance(item, Beats) or len(item.rr_ms) <= size:
+            yield item
+            return
+        for begin in range(0, len(item.rr_ms), size):
+            part, unix_time_s = slice(begin, begin + size), item.unix_time_s
+            if unix_time_s is not None:
+                unix_time_s -= float(item.rr_ms[part.stop :].sum()) / 1000
+            time_s = None if item.time_s is None else item.time_s[part]
+            yield replace(item, rr_ms=item.rr_ms[part], time_s=time_s, unix_time_s=unix_time_s)
+
+    def _take(self, stream: LiveStream, item: Part | Message) -> None:
+        if stream.history.state != "failed":
+            try:
+                if isinstance(item, Message):
+                    return stream.take(item.items, item.resume_state, item.acknowledge)
+                return stream.take([item])
+            except Exception as error:
+                self._fail(error, [stream])
+        if isinstance(item, Message):
+            item.acknowledge()  # or it would hold up the source's other streams
+        return None
+
+    def _fail(self, error: Exception, streams: list[LiveStream]) -> None:
+        self.failures.append(error)
+        log.error("%s", error, exc_info=None if isinstance(error, InputError) else error)
+        for stream in streams:
+            stream.finish("failed", str(error))
+
+    def _publish(self, events: list[Event]) -> None:
+        for output in self._outputs:
+            try:
+                output.send(events)
+            except Exception as error:
+                if not self.stopped.done():
+                    self.stopped.set_exception(error)

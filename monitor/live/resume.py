@@ -1,0 +1,89 @@
+"""Brings a fresh engine to where a stored recording stopped."""
+
+import time
+
+import msgspec
+
+from monitor import snapshot
+from monitor.alerts.rule import Change
+from monitor.engine import StreamEngine
+from monitor.events import AlertEvent, Event
+from monitor.feed import Opened, Signal
+from monitor.live.history import MAX_ALERTS, StreamHistory
+from monitor.settings import EngineSettings
+from monitor.store.reader import StoredRecording, StoreReader
+
+# After an upgrade or a change of settings the snapshot is void, and the rules are run in anew.
+RUN_IN_INTERVALS = 2000
+# Enough for a tile on the ward. Pages read what is older from the store.
+RECENT_INTERVALS, RECENT_WINDOWS = 20, 120
+
+
+def resume(
+    engine: StreamEngine, history: StreamHistory, stored: StoredRecording, reader: StoreReader
+) -> list[Event]:
+    """Refill the window and reopen the alerts. Any events are news; a plain restart has none."""
+    progress, settings = stored.progress, engine.settings
+    number, state = reader.snapshot(stored.id)
+    if snapshot.fits(state, settings):
+        snapshot.restore(engine, state, settings)
+    else:
+        number = progress.intervals - RUN_IN_INTERVALS
+    lead_in, tail = reader.last_intervals(stored.id, number, settings.measures.window)
+    window = engine.observer.window
+    window.add(lead_in.rr_ms, lead_in.time_s)
+    window.beat = progress.beat - int(tail.accepted.sum())
+    engine.process(tail)
+    timeline, burden = engine.timeline, engine.burden
+    burden.monitored_us, burden.af_us = progress.monitored_us, progress.af_us
+    timeline.now_ms, timeline.in_gap = progress.clock_ms, bool(progress.in_gap)
+
+    alerts = _restore_history(history, stored, reader)
+    still_open = (episode.latest for episode in history.active.values())
+    engine.alerts.resume(sum(alert.state == "raised" for alert in alerts), still_open)
+    return _reconcile(engine)
+
+
+def stored_history(
+    stored: StoredRecording, reader: StoreReader, max_alerts: int | None = MAX_ALERTS
+) -> StreamHistory:
+    """A recording that is not being monitored, for a page or a report to show."""
+    settings = msgspec.convert(reader.settings(stored.id)[-1][1], EngineSettings)
+    opened = Opened(
+        stored.source,
+        simulated=bool(stored.simulated),
+        origin=stored.origin,
+        af_spans_s=stored.af_spans_s,
+    )
+    history = StreamHistory(stored.stream, opened, settings)
+    history.max_alerts = max_alerts
+    _restore_history(history, stored, reader)
+    history.state = "ended"
+    return history
+
+
+def _restore_history(
+    history: StreamHistory, stored: StoredRecording, reader: StoreReader
+) -> list[AlertEvent]:
+    progress, alerts = stored.progress, reader.alerts(stored.id)
+    _, last_intervals = reader.last_intervals(stored.id, progress.intervals - RECENT_INTERVALS, 0)
+    history.restore(
+        last_intervals, progress.beat, [*reader.windows(stored, RECENT_WINDOWS), *alerts]
+    )
+    history.recording = stored.id
+    history.heard_s -= max(time.time() - progress.updated_unix, 0)
+    return alerts
+
+
+def _reconcile(engine: StreamEngine) -> list[Event]:
+    """Clear what was open but that the rules no longer find, and raise what they newly do."""
+    found, now_s = engine.alerter.open_alert, engine.timeline.now_s
+    changes = [
+        Change(0, kind, "cleared", now_s, alert.evidence)
+        for kind, alert in engine.alerts.open.items()
+        if alert.priority != "technical" and not (found and found.kind == kind)
+    ]
+    if found and found.kind not in engine.alerts.open:
+        changes.append(found)
+    events: list[Event] = [engine.enter(change, engine.beat, now_s) for change in changes]
+    return events + engine.take(Signal("good")).events  # which every source starts by assuming

@@ -1,0 +1,147 @@
+"""One stream being monitored: its engine, its history for the pages, and its recording."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+
+from monitor.engine import StreamEngine, Update
+from monitor.events import AlertKind, Event, StreamEvent, StreamState
+from monitor.feed import Beats, Gap, Opened, Signal, Waveform
+from monitor.live.history import StreamHistory
+from monitor.live.journal import Journal
+from monitor.live.recorder import Recorder, Rows
+from monitor.live.resume import resume
+from monitor.settings import EngineSettings
+from monitor.store.reader import StoredRecording
+
+Part = Beats | Gap | Signal | Waveform
+
+
+class LiveStream:
+    def __init__(
+        self,
+        name: str,
+        opened: Opened,
+        settings: EngineSettings,
+        journal: Journal | None,
+        publish: Callable[[list[Event]], None],
+    ) -> None:
+        self.engine = StreamEngine(name, settings, opened.origin)
+        self.history = StreamHistory(name, opened, settings)
+        self._journal = journal
+        self._publish = publish
+        self._recorder: Recorder | None = None
+        self._stopped_unix: float | None = None
+        self._offset_s: float | None = 0.0
+        """What takes the source's clock to the stream's. After a restart it is found afresh."""
+
+    def begin(self, resume_key: str | None) -> None:
+        rows: Rows = []
+        if self._journal:
+            self.history.recording = self._journal.new_recording_id()
+            self._recorder = Recorder(self.history.recording, self.engine, resume_key is not None)
+            rows = self._recorder.begin(self.history.opened, resume_key)
+        self._report([Update(None, [self._state_event("started")])], rows)
+
+    def go_on_from(self, stored: StoredRecording) -> None:
+        assert self._journal
+        news = resume(self.engine, self.history, stored, self._journal.reader)
+        self._offset_s = None
+        self._recorder = Recorder(stored.id, self.engine, resumable=True)
+        if stored.progress.source_state is None:  # nobody kept the beats while we were down
+            self._stopped_unix = stored.progress.updated_unix
+        started = self._state_event("started", f"resumed at beat {self.engine.beat:,}")
+        self._report([Update(None, [started, *news])], self._recorder.go_on_from(stored))
+
+    def take(
+        self,
+        parts: Sequence[Part],
+        source_state: dict[str, Any] | None = None,
+        then: Callable[[], None] | None = None,
+    ) -> None:
+        """Process parts that are stored together, and call `then` once they are safe."""
+        updates = []
+        if self._stopped_unix is not None:
+            outage_s, self._stopped_unix = max(time.time() - self._stopped_unix, 0), None
+            updates.append(self.engine.take(Gap("the monitor was not running", outage_s)))
+        for part in map(self._on_stream_clock, parts):
+            if isinstance(part, Waveform):
+                self.history.add_waveform(part)
+            else:
+                updates.append(self.engine.take(part))
+        if updates or then:
+            self._report(updates, [], source_state, then)
+
+    def switch(self, kind: AlertKind, cause: tuple[str, str] | None) -> None:
+        """Raise, update or clear a technical alert that goes by the wall clock."""
+        engine, now_s = self.engine, self.engine.timeline.now_s
+        if change := engine.alerts.switch(kind, cause, now_s):
+            alert = engine.alerts.enter(change, engine.beat, now_s, _wall_time())
+            self._report([Update(None, [alert])])
+
+    def acknowledge(self, alert_id: str) -> bool:
+        """Whether there is such an alert. Acknowledging twice is the same as once."""
+        episode = self.history.episodes.get(alert_id)
+        if episode and not episode.acknowledged:
+            now = {"beat": self.engine.beat, "time": self.engine.timeline.now_s, "at": _wall_time()}
+            alert = msgspec.structs.replace(episode.latest, state="acknowledged", **now)
+            self._report([Update(None, [alert])])
+        return episode is not None
+
+    def finish(self, state: StreamState, detail: str = "") -> None:
+        if self.history.state == "started":
+            self._report([Update(None, [self._state_event(state, detail)])])
+
+    def _on_stream_clock(self, part: Part) -> Part:
+        timeline = self.engine.timeline
+        if (
+            timeline.origin is None
+            and self.history.opened.live
+            and not self.history.opened.anonymous
+        ):
+            timeline.origin = datetime.now(UTC)
+        if self._offset_s is None:
+            self._offset_s = timeline.now_s
+        if self._offset_s and isinstance(part, Waveform):
+            return replace(part, start_s=part.start_s + self._offset_s)
+        if self._offset_s and isinstance(part, Beats) and part.time_s is not None:
+            return replace(part, time_s=part.time_s + self._offset_s)
+        return part
+
+    def _state_event(self, state: StreamState, detail: str = "") -> StreamEvent:
+        engine, opened, now_s = self.engine, self.history.opened, self.engine.timeline.now_s
+        about = (engine.beat, now_s, opened.source, opened.simulated, detail)
+        return StreamEvent(engine.stream, state, *about, at=engine.timeline.wall_time(now_s))
+
+    def _report(
+        self,
+        updates: list[Update],
+        rows: Rows | None = None,
+        source_state: dict[str, Any] | None = None,
+        then: Callable[[], None] | None = None,
+    ) -> None:
+        events: list[Event] = []
+        for update in updates:
+            if update.intervals is not None:
+                self.history.add_intervals(update.intervals)
+            events += update.events
+        self.history.add_events(events)
+
+        def announce() -> None:
+            if events:
+                self._publish(events)
+            if then:
+                then()
+
+        if self._journal and self._recorder:
+            self._journal.add((rows or []) + self._recorder.rows(updates, source_state), announce)
+        else:
+            announce()
+
+
+def _wall_time() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")

@@ -1,0 +1,56 @@
+"""Raises the alerts that need a clock: a silent stream, a failing store, a monitor running late."""
+
+import asyncio
+import time
+
+from monitor.live.hub import Hub
+from monitor.live.settings import LiveSettings
+
+PERIOD_S = 0.25
+
+
+class Watchdog:
+    def __init__(self, hub: Hub, settings: LiveSettings) -> None:
+        self.lag_s = 0.0
+        """How long input has been waiting for the monitor."""
+        self._hub = hub
+        self._settings = settings
+        self._listening_since_s = time.monotonic()
+
+    async def run(self) -> None:
+        self._listening_since_s = time.monotonic()
+        while True:
+            due_s = time.monotonic() + PERIOD_S
+            await asyncio.sleep(PERIOD_S)
+            self.check(time.monotonic(), time.monotonic() - due_s)
+
+    def check(self, now_s: float, loop_lag_s: float = 0.0) -> None:
+        self.lag_s = loop_lag_s
+        silence = ("no_beats", f"no beats for {self._settings.signal_lost_after_s:g} s")
+        for feed in self._hub.feeds:
+            lag_s = max(feed.source.health().lag_s, loop_lag_s)
+            self.lag_s = max(self.lag_s, lag_s)
+            # Beats that are only waiting for us are not a lost signal.
+            silent_before_s = now_s - lag_s - self._settings.signal_lost_after_s
+            if silent_before_s < self._listening_since_s:
+                continue
+            for stream in feed.streams.values():
+                history = stream.history
+                if history.heard_s < silent_before_s and history.awaits_beats:
+                    stream.switch("signal_lost", silence)
+        self._check_lag()
+        self.check_store()
+
+    def check_store(self) -> None:
+        if journal := self._hub.journal:
+            cause = ("store_error", journal.failure) if journal.failure else None
+            self._hub.itself.switch("store_failure", cause)
+            journal.retry()
+
+    def _check_lag(self) -> None:
+        limit_s = self._settings.late_after_s
+        if self.lag_s > limit_s:
+            detail = f"input waits over {limit_s:g} s; the sources are being held back"
+            self._hub.itself.switch("monitor_late", ("lag", detail))
+        elif self.lag_s < limit_s / 4:
+            self._hub.itself.switch("monitor_late", None)

@@ -1,0 +1,53 @@
+"""Everything that is measured on a stream before any threshold is applied."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.alerts.rule import Observations
+from monitor.arrays import Bools
+from monitor.settings import EngineSettings
+from monitor.sliding_window import SlidingWindow, Step
+from monitor.timeline import Intervals
+
+# The signal is poor from when 12 of the last 30 intervals are out of range, until only 3 are.
+RECENT_INTERVALS, REJECTED_TO_RAISE, REJECTED_TO_CLEAR = 30, 12, 3
+
+
+class Observed(NamedTuple):
+    steps: list[Step]
+    too_many_rejected: Bools
+    observations: Observations
+
+
+class Observer:
+    STATE = ("_recently_rejected", "too_many_rejected")
+
+    def __init__(self, settings: EngineSettings) -> None:
+        self.window = SlidingWindow(settings.measures)
+        self.too_many_rejected = False
+        self._recently_rejected = 0  # one bit to an interval
+
+    def observe(self, intervals: Intervals) -> Observed:
+        steps = self.window.advance(intervals)
+        too_many_rejected = self._count_rejected(intervals.in_range)
+        apmse = [np.nan if too_many_rejected[s.position] else s.apmse_to_judge for s in steps]
+        observations = Observations(
+            time_s=intervals.time_s,
+            window_position=np.array([step.position for step in steps], np.int64),
+            window_middle_s=np.array([step.middle_s for step in steps], np.float64),
+            apmse=np.array(apmse, np.float64),
+        )
+        return Observed(steps, too_many_rejected, observations)
+
+    def _count_rejected(self, in_range: Bools) -> Bools:
+        too_many = np.zeros(len(in_range), np.bool_)
+        if not self._recently_rejected and in_range.all():
+            return too_many
+        recent, mask = self._recently_rejected, (1 << RECENT_INTERVALS) - 1
+        for index, accepted in enumerate(in_range.tolist()):
+            recent = (recent << 1 | (not accepted)) & mask
+            limit = REJECTED_TO_CLEAR + 1 if self.too_many_rejected else REJECTED_TO_RAISE
+            too_many[index] = self.too_many_rejected = recent.bit_count() >= limit
+        self._recently_rejected = recent
+        return too_many

@@ -1,0 +1,1 @@
+"""Scores alerts against rhythm labels, and searches for thresholds."""

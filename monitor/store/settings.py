@@ -1,0 +1,21 @@
+"""Where the store is, and how long it keeps things."""
+
+from pathlib import Path
+
+import platformdirs
+
+from monitor.settings import Section
+
+
+class StoreSettings(Section, frozen=True):
+    enabled: bool = True
+    path: str = ""
+    retention_days: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.require("retention_days", 0)
+
+    @property
+    def file(self) -> Path:
+        default = platformdirs.user_data_path("rrwatch") / "rrwatch.sqlite"
+        return Path(self.path).expanduser() if self.path else default
