@@ -1,0 +1,65 @@
+"""Where pages find streams: in the running monitor, or in its store."""
+
+import asyncio
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
+
+from monitor.errors import InputError
+from monitor.live.history import StreamHistory
+from monitor.live.hub import Hub
+from monitor.live.resume import stored_history
+from monitor.live.watchdog import Watchdog
+from monitor.store.database import open_for_reading
+from monitor.store.reader import StoreReader
+
+Result = TypeVar("Result")
+
+MAX_OPEN_RECORDINGS = 16
+
+
+class Board:
+    def __init__(self, hub: Hub, watchdog: Watchdog) -> None:
+        self.hub = hub
+        self.watchdog = watchdog
+        self.run_id = secrets.token_hex(8)
+        """Differs after a restart, which tells an open page to load afresh."""
+        self._recordings: dict[int, StreamHistory] = {}
+
+    async def find(self, arguments: Mapping[str, Sequence[bytes]]) -> StreamHistory | None:
+        """The stream that a URL's `name` or `recording` argument means."""
+        name, number = (arguments.get(key, [b""])[0] for key in ("name", "recording"))
+        if number.isdigit() and len(number) < 10:
+            return await self._recording(int(number))
+        stream = self.hub.streams.get(name.decode(errors="replace"))
+        return stream.history if stream else None
+
+    async def read_store(self, read: Callable[[StoreReader], Result]) -> Result | None:
+        """What `read` returns, on a thread; None if there is no store, or it cannot answer."""
+        if self.hub.journal is None:
+            return None
+        path = self.hub.journal.path
+
+        def on_thread() -> Result | None:
+            try:
+                with open_for_reading(path) as connection:
+                    return read(StoreReader(connection))
+            except InputError:
+                return None
+
+        return await asyncio.to_thread(on_thread)
+
+    async def _recording(self, number: int) -> StreamHistory | None:
+        for stream in self.hub.streams.values():
+            if stream.history.recording == number:
+                return stream.history
+        if number not in self._recordings:
+            history = await self.read_store(
+                lambda reader: stored_history(reader.select(None, number)[0], reader)
+            )
+            if history is None:
+                return None
+            if len(self._recordings) >= MAX_OPEN_RECORDINGS:
+                del self._recordings[next(iter(self._recordings))]
+            self._recordings[number] = history
+        return self._recordings[number]

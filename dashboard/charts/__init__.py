@@ -1,0 +1,1 @@
+"""Bokeh charts, shared by the live pages and the reports."""

@@ -1,0 +1,187 @@
+"""The charts that share the time axis: intervals, trends and heat maps, under the alerts' spans."""
+
+import math
+from typing import Any
+
+import numpy as np
+from bokeh.models import (
+    ColumnDataSource,
+    CrosshairTool,
+    CustomJSHover,
+    FixedTicker,
+    HoverTool,
+    Image,
+    Line,
+    LinearColorMapper,
+    PanTool,
+    Plot,
+    Quad,
+    Range1d,
+    Scatter,
+    WheelZoomTool,
+)
+from bokeh.models.annotations.geometry import Span
+
+from dashboard.charts import style
+from dashboard.scene import Scene, Table, step_reach_s
+from monitor.live.history import StreamHistory
+
+HEAT_TOPS = {"mse": 2.5, "pmse": 1.5}
+# Each trend's colour, and the least that its axis covers, so that noise does not look like change.
+TRENDS = {
+    "apmse": ("apMSE", style.APMSE, (0.0, 1.25)),
+    "amse": ("aMSE", style.AMSE, (1.0, 2.0)),
+    "amie": ("aMIE", style.AMIE, (3.0, 5.0)),
+}
+SHORTEST_SHOWN_MS, LONGEST_SHOWN_MS = 200, 2200
+SPAN_COLUMNS = ("start", "end", "colour", "hatch")
+HATCHES = {"medium": " ", "low": "/", "technical": "x"}  # never colour alone
+
+
+class Trends:
+    def __init__(self, scales: int) -> None:
+        self.time_range = Range1d(start=0, end=600, name="time", syncable=False, min_interval=5)
+        self._beats = ColumnDataSource({"time_s": [], "rr_ms": []}, name="beats")
+        columns = ("time_s", "threshold", *TRENDS, *(f"{name}_filling" for name in TRENDS))
+        self._windows = ColumnDataSource({column: [] for column in columns}, name="windows")
+        self._heat = ColumnDataSource({key: [] for key in ("x", "width", *HEAT_TOPS)}, name="heat")
+        self._alerts = ColumnDataSource({key: [] for key in SPAN_COLUMNS}, name="alerts")
+        self._reference = ColumnDataSource({"start": [], "end": []}, name="reference")
+        self._ticker = style.clock_ticker()
+        self._cursor = Span(dimension="height", line_color=style.MUTED, line_alpha=0.6)
+
+        self.plots = {"tachogram": self._tachogram()}
+        self.plots |= {name: self._trend(name) for name in TRENDS}
+        self.plots |= {f"{name}_map": self._heat_map(name, scales) for name in HEAT_TOPS}
+        last = self.plots["pmse_map"]
+        style.add_axis(last, "below", self._ticker, False, formatter=style.clock_formatter())
+
+    def show(self, scene: Scene, history: StreamHistory) -> None:
+        rr_ms = scene.beats["rr_ms"]
+        longest_ms = float(np.quantile(rr_ms, 0.995)) if len(rr_ms) else 0
+        top_ms = min(max(math.ceil(longest_ms * 1.1 / 200) * 200, 1200), LONGEST_SHOWN_MS)
+        self.plots["tachogram"].y_range.update(end=top_ms)
+        shown_ms = rr_ms.clip(SHORTEST_SHOWN_MS + 10, top_ms - 10)
+        self._beats.data = {"time_s": scene.beats["time_s"].copy(), "rr_ms": shown_ms}
+
+        reach_s = max(step_reach_s(history), 3 * scene.view.bin_s)
+        self._show_trends(_broken_at_gaps(scene.windows, reach_s))
+        self._show_heat(scene, reach_s)
+        _replace(self._alerts, _alert_spans(history, scene))
+        spans_s = history.opened.af_spans_s
+        if spans_s is not None:
+            # A replay's labels are revealed as it goes, like everything else on the page.
+            spans_s = np.minimum(spans_s[spans_s[:, 0] <= history.now_s], history.now_s)
+            _replace(
+                self._reference, {"start": spans_s[:, 0].tolist(), "end": spans_s[:, 1].tolist()}
+            )
+
+    def _show_trends(self, windows: Table) -> None:
+        full = ~windows["provisional"]
+        filling = ~full | np.roll(~full, 1) & (np.arange(len(full)) > 0)  # joins the two lines
+        data = {"time_s": windows["time_s"].copy(), "threshold": windows["threshold"].copy()}
+        for name, (_, _, least) in TRENDS.items():
+            data[name] = np.where(full, windows[name], np.nan)
+            data[f"{name}_filling"] = np.where(filling, windows[name], np.nan)
+            settled = data[name][np.isfinite(data[name])]
+            low, high = settled.min(initial=least[0]), settled.max(initial=least[1])
+            bounds = {"start": math.floor(low * 4) / 4, "end": math.ceil(high * 4) / 4}
+            self.plots[name].y_range.update(**bounds)
+        self._windows.data = data
+
+    def _show_heat(self, scene: Scene, reach_s: float) -> None:
+        """Each column takes the next window to end, unless a gap lies between."""
+        (start_s, end_s), bin_s, windows = scene.view, scene.view.bin_s, scene.windows
+        if not len(windows):
+            _replace(self._heat, {key: [] for key in self._heat.data})
+            return
+        edges_s = np.arange(start_s // bin_s, end_s // bin_s + 1) * bin_s
+        following = np.searchsorted(windows["time_s"], edges_s).clip(max=len(windows) - 1)
+        wait_s = windows["time_s"][following] - edges_s
+        covered = (wait_s >= 0) & (wait_s <= reach_s)
+        images = {
+            name: [np.where(covered, windows[name][following].T, np.nan)] for name in HEAT_TOPS
+        }
+        self._heat.data = {"x": [edges_s[0]], "width": [len(edges_s) * bin_s], **images}
+
+    def _plot(self, name: str, y_range: Range1d) -> Plot:
+        plot = style.chart(name, self.time_range, y_range)
+        zoom = WheelZoomTool(dimensions="width", speed=1 / 300)
+        plot.add_tools(PanTool(dimensions="width"), zoom, CrosshairTool(overlay=self._cursor))
+        plot.toolbar.active_scroll = zoom
+        return plot
+
+    def _shaded_plot(self, name: str, y_range: Range1d) -> Plot:
+        plot = self._plot(name, y_range)
+        style.add_axis(plot, "left")
+        style.add_grid(plot, 0, self._ticker)
+        plot.extra_y_ranges = {"frame": style.span(0, 1)}
+        shade = Quad(left="start", right="end", bottom=-0.1, top=1.1, fill_color="colour")
+        shade.update(fill_alpha=0.13, line_color="colour", line_alpha=0.6)
+        shade.update(hatch_pattern="hatch", hatch_color="colour", hatch_alpha=0.2)
+        plot.add_glyph(self._alerts, shade, y_range_name="frame")
+        return plot
+
+    def _tachogram(self) -> Plot:
+        plot = self._shaded_plot("tachogram", style.span(SHORTEST_SHOWN_MS, 1200))
+        dots = Scatter(x="time_s", y="rr_ms", marker="square", size=2, line_color=None)
+        dots.update(fill_color=style.INTERVAL, fill_alpha=0.75)
+        plot.add_glyph(self._beats, dots)
+        bar = Quad(left="start", right="end", bottom=0, top=0.045)
+        bar.update(fill_color=style.REFERENCE, line_color=style.REFERENCE)
+        plot.add_glyph(self._reference, bar, y_range_name="frame")
+        return plot
+
+    def _trend(self, name: str) -> Plot:
+        label, colour, least = TRENDS[name]
+        plot = self._shaded_plot(name, style.span(*least))
+        if name == "apmse":
+            level = Line(x="time_s", y="threshold", line_color=style.THRESHOLD, line_dash=[6, 4])
+            plot.add_glyph(self._windows, level)
+        filling = Line(x="time_s", y=f"{name}_filling", line_color=colour, line_dash=[2, 3])
+        filling.update(line_alpha=0.6)
+        plot.add_glyph(self._windows, filling)
+        line = plot.add_glyph(
+            self._windows, Line(x="time_s", y=name, line_color=colour, line_width=2)
+        )
+        clock = CustomJSHover(code=style.CLOCK + "return `${clock}:${two(seconds % 60)}`;")
+        hover = HoverTool(renderers=[line], mode="vline", formatters={"@time_s": clock})
+        hover.tooltips = f"{label} @{name}{{0.000}} at @time_s{{clock}}"
+        plot.add_tools(hover)
+        return plot
+
+    def _heat_map(self, name: str, scales: int) -> Plot:
+        plot = self._plot(f"{name}_map", style.span(0.5, scales + 0.5))
+        style.add_axis(plot, "left", FixedTicker(ticks=[1, scales // 2, scales]), grid=False)
+        colours = LinearColorMapper(palette=style.HEAT, low=0, high=HEAT_TOPS[name])
+        colours.nan_color = style.PANEL
+        image = Image(image=name, x="x", y=0.5, dw="width", dh=scales, color_mapper=colours)
+        plot.add_glyph(self._heat, image)
+        return plot
+
+
+def _alert_spans(history: StreamHistory, scene: Scene) -> dict[str, list[Any]]:
+    """Each alert as it was shown: from when it was raised until it cleared."""
+    spans: dict[str, list[Any]] = {key: [] for key in SPAN_COLUMNS}
+    for episode in history.episodes.values():
+        start_s, priority = episode.raised.time, episode.raised.priority
+        end_s = history.now_s if episode.active else episode.latest.time
+        if end_s >= scene.view.start_s and start_s <= scene.view.end_s:
+            row = (start_s, end_s, style.PRIORITY_COLOURS[priority], HATCHES[priority])
+            for column, value in zip(spans.values(), row, strict=True):
+                column.append(value)
+    return spans
+
+
+def _broken_at_gaps(windows: Table, reach_s: float) -> Table:
+    """With an undefined row in every gap, so that no line is drawn across it."""
+    before_gap = np.flatnonzero(np.diff(windows["time_s"]) > reach_s)
+    breaks = windows[before_gap]
+    for name in ("threshold", *TRENDS):
+        breaks[name] = np.nan
+    return np.insert(windows, before_gap + 1, breaks)
+
+
+def _replace(source: ColumnDataSource, data: dict[str, list[Any]]) -> None:
+    if source.data != data:
+        source.data = dict(data)

@@ -1,0 +1,105 @@
+"""A stretch of a stream, thinned to what a screen can show.
+
+Time is cut into bins about a pixel wide. Each bin keeps its shortest and longest interval and its
+lowest apMSE, so an episode stays visible however far the view is zoomed out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.arrays import Bools, Floats
+from monitor.live.history import BEAT, StreamHistory, window_dtype, window_row
+from monitor.store.reader import StoreReader
+
+COLUMNS = 900
+EVERY_BEAT_UP_TO_S = 4.0  # per bin, which is a view of about an hour
+
+Table = NDArray[np.void]
+
+
+class View(NamedTuple):
+    start_s: float
+    end_s: float
+
+    @property
+    def bin_s(self) -> float:
+        """It changes in jumps, so that the picture holds still while the view creeps along."""
+        return float(2 ** (math.ceil(2 * math.log2((self.end_s - self.start_s) / COLUMNS)) / 2))
+
+    def widened(self, margin_s: float) -> "View":
+        return View(self.start_s - margin_s, self.end_s + margin_s)
+
+
+class Scene(NamedTuple):
+    view: View
+    beats: Table
+    windows: Table
+
+    def after(self, earlier: "Scene", history: StreamHistory) -> "Scene":
+        """With `earlier` filling in what `history` has forgotten."""
+        beats = earlier.beats[earlier.beats["time_s"] < _first_s(history.beats)]
+        windows = earlier.windows[earlier.windows["time_s"] < _first_s(history.windows)]
+        return Scene(
+            self.view, np.concatenate((beats, self.beats)), np.concatenate((windows, self.windows))
+        )
+
+
+def remembered_from_s(history: StreamHistory) -> float:
+    """The time from which `history` needs no help from the store."""
+    return -math.inf if history.is_whole else max(map(_first_s, (history.beats, history.windows)))
+
+
+def scene_from_memory(history: StreamHistory, view: View) -> Scene:
+    bin_s = view.bin_s
+    in_view = _slice(history.beats, view)
+    beats = history.beats[in_view]
+    if bin_s > EVERY_BEAT_UP_TO_S:
+        # The sample is of pairs, for the Poincaré plot, and goes by number, so as not to shimmer.
+        numbers = np.arange(in_view.start, in_view.stop) + history.forgotten_beats
+        keep = numbers % math.ceil(bin_s / 2) < 2
+        bins = beats["time_s"] // bin_s
+        beats = beats[keep | _lowest(beats["rr_ms"], bins) | _lowest(-beats["rr_ms"], bins)]
+    windows = history.windows[_slice(history.windows, view)]
+    apmse = np.nan_to_num(windows["apmse"], nan=np.inf)
+    return Scene(view, beats.copy(), windows[_lowest(apmse, windows["time_s"] // bin_s)])
+
+
+def scene_from_store(reader: StoreReader, history: StreamHistory, view: View) -> Scene:
+    assert history.recording is not None
+    bin_s, measures = view.bin_s, history.settings.measures
+    sample_bin_s = bin_s if bin_s > EVERY_BEAT_UP_TO_S else 0
+    rows = reader.beats_between(history.recording, *view, sample_bin_s)
+    beats = np.empty(len(rows), BEAT)
+    beats["time_s"], beats["rr_ms"] = rows.T
+    windows = reader.lowest_windows(history.recording, *view.widened(step_reach_s(history)), bin_s)
+    same_scales = [window_row(window) for window in windows if len(window.mse) == measures.scales]
+    return Scene(view, beats, np.array(same_scales, window_dtype(measures.scales)))
+
+
+def step_reach_s(history: StreamHistory) -> float:
+    """Windows further apart than this have a gap between them."""
+    return max(history.settings.measures.step, 50) * history.settings.intervals.longest_s
+
+
+def _first_s(table: Table) -> float:
+    return float(table["time_s"][0]) if len(table) else math.inf
+
+
+def _slice(table: Table, view: View) -> slice:
+    """The rows in view and one more on each side, so that lines run to the edge."""
+    begin, end = np.searchsorted(table["time_s"], view)
+    return slice(max(int(begin) - 1, 0), min(int(end) + 1, len(table)))
+
+
+def _lowest(values: Floats, bins: Floats) -> Bools:
+    """Marks the first lowest value of each bin. The bins are in order."""
+    marked = np.zeros(len(values), np.bool_)
+    if len(values):
+        starts = np.flatnonzero(np.diff(bins, prepend=-np.inf))
+        lowest = np.repeat(np.minimum.reduceat(values, starts), np.diff(starts, append=len(values)))
+        candidates = np.flatnonzero(values == lowest)
+        marked[candidates[np.diff(bins[candidates], prepend=-np.inf) > 0]] = True
+    return marked

@@ -1,0 +1,125 @@
+"""The Bokeh server, run on the monitor's own event loop."""
+
+import logging
+import secrets
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+from bokeh.application import Application
+from bokeh.application.handlers import FunctionHandler
+from bokeh.document import Document
+from bokeh.server.tornado import BokehTornado
+from bokeh.settings import settings as bokeh_settings
+from tornado.httpserver import HTTPServer
+from tornado.httputil import HTTPHeaders, HTTPServerRequest
+from tornado.ioloop import IOLoop
+from tornado.web import OutputTransform, RequestHandler, StaticFileHandler
+
+from dashboard.board import Board
+from dashboard.listening import Listener
+from dashboard.pages.stream import StreamPage
+from dashboard.templating import STATIC, TEMPLATES
+from dashboard.web import operation, routes
+from dashboard.web.access import Access, Doorkeeper
+from monitor.live.hub import Hub
+from monitor.live.watchdog import Watchdog
+
+MAX_REQUEST_BYTES = 1 << 20
+
+ROUTES = {
+    "/": routes.WardPage,
+    "/report": routes.Report,
+    "/api/ward": routes.Ward,
+    "/api/stream": routes.Stream,
+    "/api/recordings": routes.Recordings,
+    "/api/acknowledge": routes.Acknowledge,
+    "/api/replay": routes.Replay,
+    "/healthz": operation.Health,
+    "/metrics": operation.Metrics,
+}
+
+
+@asynccontextmanager
+async def serve(listener: Listener, hub: Hub, watchdog: Watchdog) -> AsyncIterator[None]:
+    bokeh_settings.resources.set_value("server")  # our own copy of the scripts, so no network
+    bokeh_settings.log_level.set_value("warn")
+    logging.getLogger("tornado.general").setLevel(logging.ERROR)  # every client's failed handshake
+    board = Board(hub, watchdog)
+    application = _GuardedApplication(
+        {"/stream": _StreamApplication(board)},
+        extra_patterns=[
+            *((path, route, {"board": board}) for path, route in ROUTES.items()),
+            (r"/assets/(.*)", StaticFileHandler, {"path": str(STATIC)}),
+        ],
+        extra_websocket_origins=["*"],  # `Access` has checked the origin by then
+        use_index=False,
+        redirect_root=False,
+        sign_sessions=True,
+        secret_key=secrets.token_bytes(32),
+        include_headers=[],
+        include_cookies=[],
+        websocket_max_message_size_bytes=MAX_REQUEST_BYTES,
+        check_unused_sessions_milliseconds=5000,
+    )
+    application.access = Access(listener)
+    application.add_transform(_SafetyHeaders)
+    application.initialize(IOLoop.current())
+    server = HTTPServer(application, ssl_options=listener.tls, max_body_size=MAX_REQUEST_BYTES)
+    server.add_socket(listener.socket)
+    application.start()
+    try:
+        yield
+    finally:
+        server.stop()
+        application.stop()
+        await server.close_all_connections()
+
+
+class _StreamApplication(Application):
+    """Finds the stream first, which may mean waiting for the store, and then builds its page."""
+
+    def __init__(self, board: Board) -> None:
+        super().__init__(FunctionHandler(_prepare))
+        self._board = board
+
+    async def on_session_created(self, session_context: Any) -> None:
+        history = await self._board.find(session_context.request.arguments)
+
+        async def build(document: Document) -> None:
+            if history is None:
+                document.template = TEMPLATES.get_template("no_stream.html")
+            else:
+                StreamPage(document, self._board, history)
+
+        await session_context.with_locked_document(build)
+
+
+def _prepare(document: Document) -> None:
+    # Bokeh gives up reconnecting after a while. The pages watch the connection themselves.
+    document.config.update(reconnect_session=False, notify_connection_status=False)
+
+
+class _GuardedApplication(BokehTornado):
+    access: Access
+
+    def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
+        verdict = self.access.judge(request)
+        if verdict == "allow":
+            return super().find_handler(request, **options)
+        arguments = {"access": self.access, "verdict": verdict}
+        return self.get_handler_delegate(request, Doorkeeper, arguments)
+
+    def log_request(self, handler: RequestHandler) -> None:
+        """Silent, because an address may hold the token."""
+
+
+class _SafetyHeaders(OutputTransform):
+    def transform_first_chunk(
+        self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
+    ) -> tuple[int, HTTPHeaders, bytes]:
+        headers["X-Content-Type-Options"] = "nosniff"
+        headers["X-Frame-Options"] = "SAMEORIGIN"
+        headers["Referrer-Policy"] = "same-origin"
+        headers.pop("Access-Control-Allow-Origin", None)  # Bokeh's autoload script sets it
+        return status_code, headers, chunk

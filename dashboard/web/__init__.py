@@ -1,0 +1,1 @@
+"""Plain HTTP: who may come in, and the routes that answer with data."""

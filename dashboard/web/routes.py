@@ -1,0 +1,136 @@
+"""The routes that need no Bokeh session: the ward, the pages' data and their controls."""
+
+from typing import Any, TypeVar
+
+import msgspec
+from tornado.web import HTTPError, RequestHandler
+
+from dashboard.board import Board
+from dashboard.pages.report import render_report
+from dashboard.templating import TEMPLATES
+from dashboard.web import summaries
+from monitor.errors import InputError
+from monitor.events import ENCODER
+from monitor.live.history import StreamHistory
+from monitor.live.hub import MONITOR
+from monitor.pace import parse_speed
+
+Body = TypeVar("Body")
+
+MAX_LISTED_RECORDINGS = 200
+
+
+class Route(RequestHandler):
+    def initialize(self, board: Board) -> None:
+        self.board = board
+
+    def reply(self, data: dict[str, Any]) -> None:
+        self.set_header("Content-Type", "application/json")
+        self.set_header("Cache-Control", "no-store")
+        self.write(ENCODER.encode({"run": self.board.run_id, **data}))
+
+    def body_as(self, kind: type[Body]) -> Body:
+        try:
+            return msgspec.json.decode(self.request.body, type=kind)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            raise HTTPError(400, "%s", str(error)) from None
+
+    async def history(self) -> StreamHistory:
+        history = await self.board.find(self.request.query_arguments)
+        if history is None:
+            raise HTTPError(404)
+        return history
+
+    def log_exception(self, typ: Any, value: BaseException | None, tb: Any) -> None:
+        if not isinstance(value, HTTPError):
+            super().log_exception(typ, value, tb)
+
+
+class WardPage(Route):
+    def get(self) -> None:
+        self.write(
+            TEMPLATES.get_template("ward.html").render(has_store=bool(self.board.hub.journal))
+        )
+
+
+class Ward(Route):
+    def get(self) -> None:
+        self.reply(summaries.ward(self.board.hub, self.get_query_argument("search", "")))
+
+
+class Stream(Route):
+    async def get(self) -> None:
+        history, hub = await self.board.find(self.request.query_arguments), self.board.hub
+        running = history and hub.streams.get(history.name)
+        self.reply(
+            {
+                "stream": history and summaries.stream(history),
+                "is_running": bool(running and running.history is history),
+                **summaries.listed_alerts(hub),
+            }
+        )
+
+
+class Recordings(Route):
+    async def get(self) -> None:
+        stored = await self.board.read_store(lambda reader: reader.recordings()) or []
+        recordings = [
+            {
+                "recording": each.id,
+                "name": each.stream,
+                "simulated": bool(each.simulated),
+                "created_unix": each.created_unix,
+                "duration_s": each.progress.clock_ms / 1000,
+                "beats": each.progress.beat,
+            }
+            for each in stored[: -MAX_LISTED_RECORDINGS - 1 : -1]
+        ]
+        self.reply({"recordings": recordings})
+
+
+class Report(Route):
+    async def get(self) -> None:
+        number = (await self.history()).recording or 0
+        page = await self.board.read_store(
+            lambda reader: render_report(reader, reader.select(None, number)[0])
+        )
+        if not page:
+            raise HTTPError(404)
+        self.set_header("Content-Disposition", f'attachment; filename="recording-{number}.html"')
+        self.write(page)
+
+
+class Acknowledgement(msgspec.Struct, forbid_unknown_fields=True):
+    alerts: list[tuple[str, str]]
+    """Each is a stream's name and an alert's id."""
+
+
+class Acknowledge(Route):
+    def post(self) -> None:
+        hub, found = self.board.hub, 0
+        for name, alert_id in self.body_as(Acknowledgement).alerts:
+            stream = hub.itself if name == MONITOR else hub.streams.get(name)
+            found += bool(stream and stream.acknowledge(alert_id))
+        self.reply({"acknowledged": found})
+
+
+class ReplayChange(msgspec.Struct, forbid_unknown_fields=True):
+    speed: float | str | None = None
+    paused: bool | None = None
+    seek_s: float | None = None
+
+
+class Replay(Route):
+    async def post(self) -> None:
+        history, change = await self.history(), self.body_as(ReplayChange)
+        pace = history.opened.pace
+        if pace is None:
+            raise HTTPError(409)
+        try:
+            speed = None if change.speed is None else parse_speed(change.speed)
+        except InputError:
+            raise HTTPError(400) from None
+        pace.change(speed=speed, paused=change.paused)
+        if change.seek_s is not None:
+            pace.seek(min(max(change.seek_s, pace.span_s[0]), pace.span_s[1]), history.now_s)
+        self.reply({})
