@@ -104,7 +104,8 @@ def _read(key: str, text: str) -> Any:
 
 
 def _advice(word: str, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(word, known, 1)
+    close = [name for name in known if word.startswith(name)]  # baudrate is not rate
+    close += difflib.get_close_matches(word, known, 1)
     return f"did you mean {close[0]}?" if close else f"use one of {', '.join(known)}"
 
 

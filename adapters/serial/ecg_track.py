@@ -56,7 +56,9 @@ class EcgTrack(Track):
         return samples / self._channel.rate_hz if self._channel else 0.0
 
     def skip(self, duration_s: float, reason: str) -> list[Finding]:
-        self._meter, self._held = RateMeter(), []
+        self._held = []
+        if duration_s:  # a damaged line now and then must not put the measurement off for ever
+            self._meter = RateMeter()
         return [*self._channel.skip(duration_s, reason)] if self._channel else []
 
     def finish(self) -> list[Finding]:
@@ -74,7 +76,7 @@ class EcgTrack(Track):
             )
 
     def _measure(self, values: Floats) -> list[Finding]:
-        """The stream starts with the first unbroken stretch that is long enough to measure."""
+        """Holds samples until the rate is known. The stream starts with those since any break."""
         was_off, self._lead_is_off = self._lead_is_off, bool(np.isnan(values).any())
         if self._lead_is_off:
             self._held = []

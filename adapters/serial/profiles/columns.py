@@ -6,7 +6,7 @@ from adapters.serial.profiles.profile import Options
 
 TEXT_OPTIONS = ("column", "separator", "lead_off")
 # Stricter than float(), which also takes "nan", "1_000" and the digits of other scripts.
-NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 ANY_SEPARATOR = re.compile(r"[ \t]*[,;][ \t]*|[ \t]+")
 AFTER_LABEL = re.compile(r"[ \t]*[:=][ \t]*")
 
