@@ -19,7 +19,7 @@ URL = re.compile(
     r"(?::(?P<port>[0-9]{1,5}))?(?:/(?P<topic>[^?]*))?(?:\?(?P<query>.*))?",
     re.IGNORECASE,
 )
-PASSWORD = re.compile(r"://(?!\[)[^/?:]*:[^?]*@|[?&](password|passwd|pass|pwd)=", re.IGNORECASE)
+PASSWORD = re.compile(r"://(?!\[)[^/?:]*:.*@|[?&](password|passwd|pass|pwd)=", re.IGNORECASE)
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 MAX_TOPIC_CHARACTERS = 512
 CHOICES = {"payload": get_args(PayloadFormat), "unit": get_args(IntervalUnit)}
@@ -48,7 +48,7 @@ def refuse_password(url: str) -> None:
     if PASSWORD.search(url):
         raise InputError(
             f"an MQTT URL must not hold a password; put it in {PASSWORD_VARIABLE}, or in a file "
-            "named by password_file (and write an @ in a topic as %40)"
+            "named by password_file (and write an @ after the host as %40)"
         )
 
 

@@ -148,7 +148,8 @@ class Client(aiomqtt.Client):
         super()._on_connect(client, userdata, flags, *rest)
 
     def _on_disconnect(self, *_: Any) -> None:
-        self._drop()
+        # Not at once: paho calls this holding a lock that closing the socket needs.
+        self._loop.call_soon(self._drop)
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
         self._received += 1
