@@ -1,0 +1,1 @@
+"""The rhythm rule: a causal, beat-by-beat AF detector that reads intervals alone."""

@@ -1,0 +1,90 @@
+"""One step of the fitted network: a rectified layer, an LSTM and a linear read-out."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.kernel import kernel
+
+WEIGHTS_PATH = Path(__file__).with_name("weights.npz")
+
+Singles = NDArray[np.float32]
+
+
+class Weights(NamedTuple):
+    """Each layer has a row per input and then a row of biases, and a column per output."""
+
+    embed: Singles
+    gates: Singles  # from the embedding and the hidden state to input, forget, update, output
+    read_out: Singles
+
+
+def load_weights(path: Path = WEIGHTS_PATH) -> Weights:
+    """Read the weights that `python -m training` wrote."""
+    with np.load(path) as stored:
+        return Weights(*(stored[name] for name in Weights._fields))
+
+
+@kernel
+def _affine(layer: Singles, inputs: Singles, out: Singles) -> None:
+    # Row by row, the inner loop vectorises without reordering any sum.
+    for j in range(len(out)):
+        out[j] = layer[len(inputs), j]
+    for i in range(len(inputs)):
+        value = inputs[i]
+        for j in range(len(out)):
+            out[j] += value * layer[i, j]
+
+
+@kernel
+def _tanh(value: np.float32) -> np.float32:
+    """Lambert's continued fraction: within 1e-4 of tanh, and it vectorises, unlike libm's."""
+    x = min(max(value, np.float32(-4.97)), np.float32(4.97))
+    s = x * x
+    above = x * (np.float32(135135) + s * (np.float32(17325) + s * (np.float32(378) + s)))
+    below = np.float32(135135) + s * (
+        np.float32(62370) + s * (np.float32(3150) + s * np.float32(28))
+    )
+    return above / below
+
+
+@kernel
+def _sigmoid(value: np.float32) -> np.float32:
+    half = np.float32(0.5)
+    return half + half * _tanh(half * value)
+
+
+@kernel
+def advance(
+    embed: Singles,
+    gates: Singles,
+    read_out: Singles,
+    features: Singles,
+    units: Singles,
+    cell: Singles,
+    scratch: Singles,
+) -> float:
+    """Return the log-odds of AF after a beat with these features.
+
+    `units` is the embedding followed by the hidden state. It and `cell` carry over between beats.
+    """
+    size = len(cell)
+    embedding, hidden = units[:-size], units[-size:]
+    _affine(embed, features, embedding)
+    for j in range(len(embedding)):
+        embedding[j] = max(embedding[j], np.float32(0))
+
+    _affine(gates, units, scratch)
+    admit, keep = scratch[:size], scratch[size : 2 * size]
+    update, show = scratch[2 * size : 3 * size], scratch[3 * size :]
+    for j in range(size):
+        cell[j] = _sigmoid(keep[j]) * cell[j] + _sigmoid(admit[j]) * _tanh(update[j])
+    for j in range(size):
+        hidden[j] = _sigmoid(show[j]) * _tanh(cell[j])
+
+    log_odds = read_out[size, 0]
+    for j in range(size):
+        log_odds += hidden[j] * read_out[j, 0]
+    return float(log_odds)

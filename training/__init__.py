@@ -1,0 +1,1 @@
+"""Rebuilds the rhythm rule's weights: `python -m training DATA_FOLDER`."""

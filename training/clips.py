@@ -1,0 +1,125 @@
+"""Training clips: stretches of real and simulated rhythm, spliced and distorted."""
+
+import numpy as np
+from numpy.random import Generator
+
+from monitor.arrays import Bools, Floats
+from monitor.rhythm.features import LONGEST_MS, SHORTEST_MS
+from training import simulate
+from training.records import Record
+from training.simulate import log_uniform
+
+Stretch = tuple[Floats, Bools]
+
+DATABASE_SHARES = {"ltafdb": 0.66, "nsr2db": 0.15, "chf2db": 0.15, "mitdb": 0.04}
+SIMULATED_SHARE = 0.08
+RESOLUTIONS_MS = (1.0, 1000 / 360, 4.0, 1000 / 128, 8.0)
+BRIDGED_BEATS = 12
+
+
+class _Source:
+    """A record made ready for sampling, with the places that teach most."""
+
+    def __init__(self, record: Record) -> None:
+        usable = (record.rr_ms >= SHORTEST_MS) & (record.rr_ms <= LONGEST_MS)
+        usable[: record.first_labelled] = False
+        self.rr_ms = record.rr_ms[usable]
+        self.is_af = _bridge(record.is_af[usable])
+        self.tick_ms = 1000 / (360 if record.database == "mitdb" else 128)
+        self.changes = np.flatnonzero(np.diff(self.is_af))
+        jumps = np.abs(np.diff(np.log(self.rr_ms))) > 0.06
+        jumpy = np.convolve(jumps, np.full(48, 1 / 48), "same")
+        # Irregular without AF, or regular in AF.
+        self.confusing = np.flatnonzero(np.where(self.is_af[1:], jumpy < 0.5, jumpy > 0.45))
+
+
+def _bridge(is_af: Bools) -> Bools:
+    """Count as AF the few beats that interrupt it, which are labelled as pauses or runs."""
+    bridged = is_af.copy()
+    at = np.flatnonzero(is_af)
+    for i in np.flatnonzero((np.diff(at) > 1) & (np.diff(at) <= BRIDGED_BEATS + 1)):
+        bridged[at[i] : at[i + 1]] = True
+    return bridged
+
+
+def _swings(rr_ms: Floats, beats: int) -> Floats:
+    """How far each log-interval is from the mean of an odd number of beats around it."""
+    log_rr = np.log(rr_ms)
+    padded = np.pad(log_rr, beats // 2, "reflect")
+    swings: Floats = log_rr - np.convolve(padded, np.full(beats, 1 / beats), "valid")
+    return swings
+
+
+class ClipSampler:
+    """An endless, seeded supply of labelled clips."""
+
+    def __init__(self, records: list[Record], rng: Generator) -> None:
+        self._rng = rng
+        self._sources = [_Source(record) for record in records]
+        databases = [record.database for record in records]
+        shares = np.array([DATABASE_SHARES[name] / databases.count(name) for name in databases])
+        self._shares = shares / shares.sum()
+        confusing = shares * np.sqrt([len(source.confusing) + 1 for source in self._sources])
+        self._confusing_shares = confusing / confusing.sum()
+
+    def draw(self, n: int) -> Stretch:
+        """Return `n` intervals and whether each is AF."""
+        rng = self._rng
+        spliced = rng.random() < 0.3
+        stretches: list[Stretch] = []
+        while (missing := n - sum(len(rr_ms) for rr_ms, _ in stretches)) > 0:
+            length = int(log_uniform(rng, 60, 800)) if spliced else missing + 60
+            stretches.append(self._as_measured(*self._disturbed(*self._stretch(length))))
+        rr_ms, is_af = (np.concatenate(parts)[:n] for parts in zip(*stretches, strict=True))
+        return rr_ms, is_af
+
+    def _stretch(self, n: int) -> Stretch:
+        rng = self._rng
+        if rng.random() < SIMULATED_SHARE:
+            is_af = rng.random() < 0.25
+            return (simulate.fibrillation if is_af else simulate.sinus)(rng, n), np.full(n, is_af)
+
+        seek_confusing = rng.random() < 0.35
+        shares = self._confusing_shares if seek_confusing else self._shares
+        source = self._sources[rng.choice(len(self._sources), p=shares)]
+        if seek_confusing and len(source.confusing):
+            centre = rng.choice(source.confusing)
+        elif rng.random() < 0.4 and len(source.changes):
+            centre = rng.choice(source.changes)
+        else:
+            centre = rng.integers(len(source.rr_ms))
+        start = max(0, min(centre - rng.integers(n), len(source.rr_ms) - n))
+        rr_ms = source.rr_ms[start : start + n]
+        if rng.random() < 0.5:  # dither, to take the source's sampling grid out
+            rr_ms = rr_ms + source.tick_ms * np.diff(rng.random(len(rr_ms) + 1))
+        return rr_ms * np.exp(rng.normal(-0.02, 0.13)), source.is_af[start : start + n]
+
+    def _disturbed(self, rr_ms: Floats, is_af: Bools) -> Stretch:
+        rng = self._rng
+        if rng.random() < 0.5:  # more or less variable, so that no patient is known by that
+            rr_ms = rr_ms * np.exp(rng.uniform(-0.35, 0.25) * _swings(rr_ms, 15))
+        if rng.random() < 0.2:  # as in a younger heart: the databases are of older people
+            swings = np.clip(_swings(rr_ms, 31), -0.08, 0.08)
+            rr_ms = np.where(is_af, rr_ms, rr_ms * np.exp(rng.uniform(0.3, 1.5) * swings))
+        if rng.random() < 0.1:
+            rr_ms = np.where(is_af, rr_ms, simulate.add_breathing(rng, rr_ms))
+        if rng.random() < 0.1:
+            rr_ms = np.where(is_af, rr_ms, simulate.add_restlessness(rng, rr_ms))
+        if rng.random() < 0.15:
+            with_ectopy = simulate.add_ectopy(rng, rr_ms)
+            rr_ms = with_ectopy if rng.random() < 0.2 else np.where(is_af, rr_ms, with_ectopy)
+        return rr_ms, is_af
+
+    def _as_measured(self, rr_ms: Floats, is_af: Bools) -> Stretch:
+        rng = self._rng
+        true_ms = np.cumsum(rr_ms)
+        time_ms = simulate.misdetect(rng, true_ms) if rng.random() < 0.3 else true_ms
+        labelled_by = np.minimum(np.searchsorted(true_ms, time_ms[1:]), len(is_af) - 1)
+        if rng.random() < 0.15:  # a detector that cannot settle on one point of the QRS complex
+            time_ms = time_ms + rng.normal(0, log_uniform(rng, 2, 12), len(time_ms))
+        if rng.random() < 0.7:
+            tick_ms = RESOLUTIONS_MS[rng.integers(len(RESOLUTIONS_MS))]
+            time_ms = np.round(time_ms / tick_ms) * tick_ms
+        rr_ms = np.diff(time_ms)
+        usable = (rr_ms >= SHORTEST_MS) & (rr_ms <= LONGEST_MS)
+        return rr_ms[usable], is_af[labelled_by][usable]
