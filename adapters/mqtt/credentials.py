@@ -28,6 +28,17 @@ def read_password(settings: MqttSettings) -> str | None:
     return os.environ.get(settings.password_env)
 
 
+class _TlsSocket(ssl.SSLSocket):
+    """Closes itself when its handshake fails, which paho leaves to the garbage collector."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 def tls_context(address: Address) -> ssl.SSLContext | None:
     if not address.tls:
         return None
@@ -46,6 +57,7 @@ def tls_context(address: Address) -> ssl.SSLContext | None:
                 f"cannot load cert_file {settings.cert_file} with its key: {error}; "
                 "give cert_file and key_file as a matching pair in PEM form"
             ) from None
+    context.sslsocket_class = _TlsSocket
     return context
 
 

@@ -121,12 +121,8 @@ class MqttSource(Source):
                 f"the topic keeps sending over {settings.max_messages_per_s:g} messages a second; "
                 "put more in each, or raise max_messages_per_s",
             )
-        reading = read_payload(arrival.payload, settings)
-        if reading.doubt is not None:
-            stream = self._streams.get(arrival.topic)
-            if stream is None or stream.format != reading.format:
-                raise reading.doubt
-        return reading
+        stream = self._streams.get(arrival.topic)
+        return read_payload(arrival.payload, settings, stream.format if stream else "")
 
     def _admit(self, topic: str) -> None:
         if not 0 < len(topic) <= MAX_TOPIC_CHARACTERS or topic.count("/") >= MAX_TOPIC_LEVELS:

@@ -21,23 +21,28 @@ FORMATS: dict[str, Callable[[Payload, MqttSettings], Reading | None]] = {
 QUOTED_BYTES = 40
 
 
-def read_payload(raw: bytes, settings: MqttSettings) -> Reading:
-    """Raises `RefusedError`, and nothing else, whatever the bytes are."""
+def read_payload(raw: bytes, settings: MqttSettings, last_format: str = "") -> Reading:
+    """`last_format` is that of the topic's last message. Only `RefusedError` is ever raised."""
     payload = Payload(raw)
     try:
-        reading = _read(payload, settings)
+        reading = _read(payload, settings, last_format)
         if isinstance(payload.document, dict):
             fields.add_seq_and_time(reading, payload.document, settings)
     except msgspec.ValidationError as error:
         raise RefusedError("malformed", f"{str(error)[:200]}; see docs/mqtt.md") from None
+    if reading.doubt is not None and reading.format != last_format:
+        raise reading.doubt
     return reading
 
 
-def _read(payload: Payload, settings: MqttSettings) -> Reading:
+def _read(payload: Payload, settings: MqttSettings, last_format: str) -> Reading:
     if settings.payload != "auto":
         readers = [FORMATS[settings.payload]]
     elif settings.field:
         readers = [fields.read if settings.rate_hz is None else ecg.read]
+    elif last_format == bluetooth.NAME:
+        # In hex, a packet with no intervals can look like one: 1048.
+        readers = [bluetooth.read, *FORMATS.values()]
     else:
         readers = list(FORMATS.values())
     for read in readers:

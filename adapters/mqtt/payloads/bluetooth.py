@@ -11,6 +11,7 @@ from adapters.mqtt.payloads.values import intervals_ms
 from adapters.mqtt.reading import Reading, RefusedError, heart_rate_only
 from adapters.mqtt.settings import MqttSettings
 
+NAME = "Bluetooth 0x2A37"
 WIDE_RATE, CONTACT, CONTACT_SUPPORTED, ENERGY, INTERVALS = 1, 2, 4, 8, 16
 FIRST_RESERVED_FLAG = 32
 HEX_DECORATION = re.compile(rb"0[xX]|[\s:,-]")
@@ -47,7 +48,7 @@ def _parse(packet: bytes, *, is_stated: bool) -> Reading | None:
         return None
     rr_ms = intervals_ms(struct.unpack_from(f"<{count}H", packet, begin), "1/1024s")
     contact = bool(flags & CONTACT) if flags & CONTACT_SUPPORTED else None
-    reading = Reading("Bluetooth 0x2A37", rr_ms, contact=contact)
+    reading = Reading(NAME, rr_ms, contact=contact)
     rate_bpm = int.from_bytes(packet[1:rate_end], "little")
     if not count:
         reading.doubt = heart_rate_only()

@@ -1,0 +1,184 @@
+import asyncio
+import logging
+import re
+
+import pytest
+
+from monitor.errors import InputError
+from monitor.feed import Gap, Opened, Signal
+from tests.mqtt.broker import Broker
+from tests.mqtt.reader import eventually, numbered, reading
+from tests.support import free_port
+
+
+def packet_ids(broker, packet):
+    """Of the packets between the broker and the source, in order."""
+    return [
+        int(n) for n in re.findall(rf"{packet} rrwatch-\w+ \(.*?(?:m|Mid: )(\d+)", broker.log())
+    ]
+
+
+def acknowledged(broker):
+    return packet_ids(broker, "Received PUBACK from")
+
+
+async def test_each_topic_is_a_stream_and_its_name_is_only_text(broker):
+    topics = ["ward/1/rr", "../x", "<img onerror=alert(1)>", "=1-1", "é/床"]
+    async with reading(broker.url("#")) as reader:
+        broker.publish_each((topic, 800 + n) for n, topic in enumerate(topics))
+        await reader.messages(len(topics))
+    assert list(reader.items) == topics
+    for n, topic in enumerate(topics):
+        assert reader.items[topic][0] == Opened(f"{broker.url(topic)}: bare numbers in ms", True)
+        assert reader.rr_ms(topic) == [800 + n]
+
+
+async def test_a_retained_message_is_not_a_beat_but_the_next_one_is(broker):
+    broker.publish("t", "801", retain=True)
+    async with reading(broker.url("t")) as reader:
+        broker.publish("t", "802", retain=True)
+        await reader.messages(1)
+    assert (reader.rr_ms("t"), reader.rejected) == ([802], {"retained": 1})
+
+
+async def test_bad_messages_are_counted_open_no_stream_and_cost_no_other(broker, caplog):
+    bad = [("bad", b"{"), ("bad", b"72"), ("bad", b"8" * 2000), ("b" * 600, b"800")]
+    async with reading(broker.url("#", max_payload_bytes=1000)) as reader:
+        broker.publish_each(m for good in numbered(range(50)) for m in (*bad, ("t", good)))
+        await reader.messages(50)
+    assert list(reader.items) == ["t"]
+    assert (reader.rr_ms("t"), reader.of_kind("t", Gap)) == (list(range(600, 650)), [])
+    reasons = ("malformed", "heart_rate_only", "too_large", "bad_topic")
+    assert reader.rejected == dict.fromkeys(reasons, 50)
+    assert len([r for r in caplog.records if r.levelno >= logging.WARNING]) == len(reasons)
+
+
+async def test_what_is_doubtful_as_a_first_message_is_taken_on_a_known_topic(broker):
+    async with reading(broker.url("+")) as reader:
+        broker.publish("numbers", "210", "800", "210")
+        broker.publish("strap", b"\x06\x48", b"\x16\x48\x00\x04", b"\x06\x48")
+        await reader.messages(4)
+    assert (reader.rr_ms("numbers"), reader.rr_ms("strap")) == ([800, 210], [1000])
+    assert reader.rejected == {"heart_rate_only": 2}
+
+
+async def test_limits_on_streams_and_rate_spare_the_other_topics(broker):
+    async with reading(broker.url("+", max_streams=2, max_messages_per_s=0.01)) as reader:
+        broker.publish_each([*[("flood", 800)] * 10, ("b", 800), ("c", 800), ("b", 801)])
+        await reader.until(lambda: reader.rr_ms("b") == [800, 801])
+    assert list(reader.rejected) == ["too_fast", "too_many_streams"]
+    assert len(reader.rr_ms("flood")) + reader.rejected["too_fast"] == 10
+    assert "c" not in reader.items
+
+
+async def test_acknowledgements_wait_for_the_monitor_and_keep_their_order(broker):
+    first, second, third = numbered(range(3))
+    async with reading(broker.url("t")) as reader:
+        broker.publish("t", first, "rubbish", first, second, third)
+        messages = await reader.messages(3, acknowledge=False)
+        messages[1].acknowledge()
+        broker.publish("t", *numbered([3]))  # a round trip, in which a PUBACK could have gone out
+        await reader.messages(1, acknowledge=False)
+        assert acknowledged(broker) == []
+        messages[0].acknowledge()
+    await eventually(lambda: "Received DISCONNECT from rrwatch" in broker.log())
+    assert acknowledged(broker) == packet_ids(broker, "Sending PUBLISH to")[:4]
+
+
+async def test_a_late_acknowledgement_is_not_sent_on_a_later_connection(broker):
+    async with reading(broker.url("t")) as reader:
+        broker.publish("t", *numbered([0]))
+        (unstored,) = await reader.messages(1, acknowledge=False)
+        broker.restart()
+        broker.publish("t", *numbered([1]))
+        await reader.messages(1)
+        broker.publish("t", *numbered([2]))
+        await reader.messages(1, acknowledge=False)
+        # The repeat must wait too: the only other copy is not yet safe.
+        assert (reader.rejected, acknowledged(broker)) == ({"repeat": 1}, [])
+        unstored.acknowledge()
+    await eventually(lambda: "Received DISCONNECT from rrwatch" in broker.log())
+    assert acknowledged(broker) == [1, 2]
+
+
+@pytest.mark.parametrize("in_flight", [20, 500])
+async def test_every_beat_counts_once_when_stored_messages_come_again(tmp_path, in_flight):
+    with Broker(tmp_path, config=[f"max_inflight_messages {in_flight}"]) as broker:
+        async with reading(broker.url("w/+")) as before:
+            broker.publish("w/1", *numbered(range(600)))
+            await before.messages(in_flight - 5, acknowledge=False)
+        states = {**before.states, "w/silent": before.states["w/1"], "other": {"recent": 1}}
+        async with reading(broker.url("w/+"), states) as after:
+            await after.messages(605 - in_flight)
+    assert before.rr_ms("w/1") + after.rr_ms("w/1") == list(range(600, 1200))
+    assert (list(after.items), after.of_kind("w/1", Gap)) == (["w/1"], [])
+    assert after.rejected == {"repeat": in_flight - 5}
+
+
+@pytest.mark.parametrize("persistence", [True, False])
+async def test_a_broker_restarted_mid_stream(tmp_path, persistence):
+    with Broker(tmp_path, persistence=persistence) as broker:
+        async with reading(broker.url("t")) as reader:
+            broker.publish("t", *numbered(range(5)))
+            await reader.messages(5)
+            broker.stop()
+            assert (await reader.next()).state == "lost"
+            broker.start()
+            broker.publish("t", *numbered(range(5, 10)))  # before the source is back
+            await eventually(lambda: broker.log().count("Sending SUBACK") == 2)
+            broker.publish("t", *numbered([10]))
+            await reader.until(lambda: 610 in reader.rr_ms("t"))
+    assert [signal.state for signal in reader.of_kind("t", Signal)] == ["lost", "good"]
+    kept = range(600, 611) if persistence else [*range(600, 605), 610]
+    assert reader.rr_ms("t") == list(kept)
+    assert len(reader.of_kind("t", Gap)) == (0 if persistence else 1)
+
+
+@pytest.mark.parametrize("tls", [False, True])
+async def test_a_full_queue_pushes_back_and_loses_nothing(tmp_path, tls):
+    with Broker(tmp_path, tls=tls) as broker:
+        async with reading(broker.url("t", max_queued=10)) as reader:
+            broker.publish("t", *numbered(range(300)), qos=0)
+            await eventually(lambda: reader.source.health().queue_depth >= 10)
+            await asyncio.sleep(0.05)
+            assert reader.source.health().queue_depth == 10
+            assert reader.source.health().lag_s > 0
+            await reader.messages(300)
+            assert reader.source.health() == (0, 0, {})
+    assert reader.rr_ms("t") == list(range(600, 900))
+
+
+async def test_a_backlog_larger_than_the_queue_does_not_block_the_start(broker):
+    async with reading(broker.url("t")):
+        pass
+    broker.publish("t", *numbered(range(100)))
+    async with reading(broker.url("t", max_queued=3)) as reader:
+        await reader.messages(100)
+    assert reader.rr_ms("t") == list(range(600, 700))
+
+
+async def test_an_onlooker_leaves_the_session_alone(broker):
+    async with reading(broker.url("t")):
+        pass
+    broker.publish("t", "801")
+    async with reading(broker.url("t", persistent="false")) as onlooker:
+        broker.publish("t", "802")
+        await onlooker.messages(1)
+    async with reading(broker.url("t")) as monitor:
+        await monitor.messages(2)
+    assert (onlooker.rr_ms("t"), monitor.rr_ms("t")) == ([802], [801, 802])
+
+
+async def test_one_client_id_serves_one_subscription(broker):
+    async with reading(broker.url("a", client_id="east")):
+        with pytest.raises(InputError, match="share the client id"):
+            await reading(broker.url("b", client_id="east")).__aenter__()
+    async with reading(broker.url("b", client_id="east")) as reader:
+        broker.publish_each([("a", 800), ("b", 800)])
+        await reader.messages(1)
+    assert (list(reader.items), reader.rejected) == (["b"], {"other_topic": 1})
+
+
+async def test_an_unreachable_broker_is_named():
+    with pytest.raises(InputError, match="that the broker is running"):
+        await reading(f"mqtt://127.0.0.1:{free_port()}/t").__aenter__()
