@@ -1,5 +1,6 @@
 """Finds and describes every burst of energy in the QRS band, whether it is a beat or not."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,24 @@ ALONE_S = 0.14  # a peak is the highest point this far to each side
 AHEAD_S = 0.24
 BEHIND_S = 0.40
 APEX_REACH_S = 0.07
+CENTRE_REACH_S = 0.10
 SHAPE_REACH_S = 0.12
 SHAPE_POINTS = 31
+SHAPE_PLACES = np.linspace(-1.0, 1.0, SHAPE_POINTS)
+SHAPE_SPREAD = float(SHAPE_PLACES @ SHAPE_PLACES)
+TINY = 1e-100  # stands in for zero, so that every ratio and logarithm exists
 FLUSH_S = 0.6  # more than the delay of the filters and the look ahead together
 EDGE_S = 0.03  # a complex this close to a break in the samples is cut, and cannot be timed
 
 
+class Apex(NamedTuple):
+    time_s: float
+    height: float
+
+
 class Peak(NamedTuple):
+    """A summit of the envelope. Amplitudes are in the unit of the samples."""
+
     time_s: float
     height: float
     """The RMS amplitude in the QRS band."""
@@ -30,13 +42,16 @@ class Peak(NamedTuple):
     """The same in the quieter part of the surroundings."""
     ahead: float
     """The greatest height that follows too soon for both to be beats."""
-    top_s: float
-    top: float
-    bottom_s: float
-    bottom: float
-    """The highest and lowest points of the trace, and how far each stands out."""
+    centre_s: float
+    """The centre of gravity of the squared slope."""
+    top: Apex
+    bottom: Apex
+    size: float
+    """The RMS amplitude of the trace, which does justice to a wide complex."""
+    tilt: float
+    """Half of the trace's rise across the complex. A beat returns to where it began."""
     shape: Floats
-    """The trace around the peak, less its straight-line trend."""
+    """The trace around the centre, less its straight-line trend, scaled to a norm of 1."""
 
 
 class PeakFinder:
@@ -61,7 +76,7 @@ class PeakFinder:
 
     def push(self, samples: Floats) -> list[Peak]:
         if not self._count:
-            self._offset = samples[0]
+            self._offset = samples[0]  # taken off, so that a large one costs no precision
         self._count += len(samples)
         self._last = samples[-1]
         trace = self._smooth.push(samples - self._offset)
@@ -93,10 +108,10 @@ class PeakFinder:
         height, floor, ahead = _levels(self._envelope, first, index, self._ahead, rate_hz)
         top_s, top = _apex(self._trace, index, 1.0, rate_hz)
         bottom_s, bottom = _apex(self._trace, index, -1.0, rate_hz)
-        shape = _shape(self._trace, self._envelope, index, rate_hz)
-        return Peak(
-            time_s, height, floor, ahead, time_s + top_s, top, time_s + bottom_s, bottom, shape
-        )
+        centre_s = _centre(self._trace, index, rate_hz)
+        outline = _outline(self._trace, index, centre_s, rate_hz)
+        apexes = Apex(time_s + top_s, top), Apex(time_s + bottom_s, bottom)
+        return Peak(time_s, height, floor, ahead, time_s + centre_s, *apexes, *outline)
 
 
 @kernel
@@ -118,8 +133,8 @@ def _levels(
     """A peak's `height`, `floor` and `ahead`."""
     reciprocals = 0.0
     for i in range(first, index + ahead):
-        reciprocals += 1 / envelope[i]
-    highest = 0.0
+        reciprocals += 1 / (envelope[i] + TINY)
+    highest = TINY
     for i in range(index + round(ALONE_S * rate_hz), index + ahead + 1):
         highest = max(highest, envelope[i])
     # A harmonic mean is ruled by the low values, so neighbouring beats hardly raise it.
@@ -145,22 +160,35 @@ def _apex(trace: Floats, index: int, sign: float, rate_hz: float) -> tuple[float
 
 
 @kernel
-def _shape(trace: Floats, envelope: Floats, index: int, rate_hz: float) -> Floats:
-    before, at, after = envelope[index - 1], envelope[index], envelope[index + 1]
-    shift = (before - after) / (2 * (before - 2 * at + after))
-    if not abs(shift) <= 0.5:
-        shift = 0.0
+def _centre(trace: Floats, index: int, rate_hz: float) -> float:
+    """The seconds from `index` to the centre of gravity of the squared slope."""
+    reach = round(CENTRE_REACH_S * rate_hz)
+    moment, mass = 0.0, TINY
+    for i in range(-reach, reach + 1):
+        weight = (trace[index + i + 1] - trace[index + i - 1]) ** 2 * (1 - (i / reach) ** 2)
+        moment += weight * i
+        mass += weight
+    return moment / mass / rate_hz
+
+
+@kernel
+def _outline(
+    trace: Floats, index: int, centre_s: float, rate_hz: float
+) -> tuple[float, float, Floats]:
+    """A peak's `size`, `tilt` and `shape`."""
     shape = np.empty(SHAPE_POINTS)
-    mean = moment = spread = 0.0
-    for k in range(SHAPE_POINTS):
-        place = 2 * k / (SHAPE_POINTS - 1) - 1
-        offset = shift + place * SHAPE_REACH_S * rate_hz
-        whole = int(np.floor(offset))
+    mean = slope = 0.0
+    for k, place in enumerate(SHAPE_PLACES):
+        offset = (centre_s + place * SHAPE_REACH_S) * rate_hz
+        whole = math.floor(offset)
         left, right = trace[index + whole], trace[index + whole + 1]
         shape[k] = left + (offset - whole) * (right - left)
         mean += shape[k] / SHAPE_POINTS
-        moment += place * shape[k]
-        spread += place * place
+        slope += shape[k] * place / SHAPE_SPREAD
+    energy = TINY
+    for k, place in enumerate(SHAPE_PLACES):
+        shape[k] -= mean + slope * place
+        energy += shape[k] ** 2
     for k in range(SHAPE_POINTS):
-        shape[k] -= mean + moment / spread * (2 * k / (SHAPE_POINTS - 1) - 1)
-    return shape
+        shape[k] /= math.sqrt(energy)
+    return math.sqrt(energy / SHAPE_POINTS), slope, shape
