@@ -1,11 +1,11 @@
-"""Multiscale increment entropy, MIE (Wang et al. 2022)."""
+"""Increment entropy and its multiscale form, MIE (Wang et al. 2022)."""
 
 import numpy as np
 
 from monitor.arrays import Floats
 from monitor.measures.kernels.words import word_entropy_by_scale
 from monitor.measures.parameters import MieWords
-from monitor.measures.sample_entropy import too_short
+from monitor.measures.result import Result, defined_while_long_enough, too_short
 from monitor.measures.series import Series
 
 
@@ -14,6 +14,18 @@ def mie_curve(series: Series, scales: int, m: int, R: int, words: MieWords) -> F
     sign_apart = words == "apart"
     entropy = word_entropy_by_scale(series.levels, series.tie_slack, scales, m, R, sign_apart)
     return entropy / (m - 1)
+
+
+def mie(series: Series, scales: int, m: int, R: int, words: MieWords) -> Result:
+    return defined_while_long_enough(mie_curve(series, scales, m, R, words), len(series.levels))
+
+
+def amie(series: Series, scales: int, m: int, R: int, words: MieWords) -> Result:
+    return mie(series, scales, m, R, words).averaged()
+
+
+def incren(series: Series, m: int, R: int, words: MieWords) -> Result:
+    return amie(series, 1, m, R, words)
 
 
 def why_undefined(curve: Floats, length: int) -> str:

@@ -1,12 +1,16 @@
-"""Multiscale sample entropy (Costa, Goldberger and Peng 2002)."""
+"""Sample entropy and multiscale entropy (Costa, Goldberger and Peng 2002)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats
-from monitor.measures.kernels.matches import count_matches_by_scale
+from monitor.arrays import Floats, Ints
+from monitor.measures.kernels.levels import block_sums, running_totals, sample_sd
+from monitor.measures.kernels.matches import ROUND_UP, count_matches, count_matches_by_scale
+from monitor.measures.result import Result, too_short
 from monitor.measures.series import Series
+
+WIDEST_TOLERANCE = 2**62
 
 
 class MseCurve(NamedTuple):
@@ -16,27 +20,66 @@ class MseCurve(NamedTuple):
     """r is below the series' resolution, so at scale 1 a value matches only its equals."""
 
 
-def mse_curve(series: Series, scales: int, m: int, r: float) -> MseCurve:
+def entropy_of_counts(counts: Ints) -> Floats:
     """SampEn = ln(B / A), where B pairs of templates match over m values and A over m + 1."""
-    counts = count_matches_by_scale(series.levels, scales, m, r * series.sd)
     short_matches, long_matches = counts[:, 0], counts[:, 1]
-    values = np.log(short_matches / np.where(long_matches, long_matches, np.nan))
-    return MseCurve(values, bool(counts[0, 2]))
+    return np.log(short_matches / np.where(long_matches, long_matches, np.nan))
 
 
-def why_undefined(curve: Floats, length: int, m: int) -> str:
-    """The reason for the NaNs in the MSE curve of `length` values."""
+def mse_curve(
+    series: Series, scales: int, m: int, r: float, tolerance: float | None = None
+) -> MseCurve:
+    """SampEn of the block means at each scale, with one tolerance for all."""
+    within = series.tolerance_in_levels(r, tolerance)
+    counts = count_matches_by_scale(series.levels, scales, m, within)
+    return MseCurve(entropy_of_counts(counts), bool(counts[0, 2]))
+
+
+def mse(series: Series, scales: int, m: int, r: float, tolerance: float | None) -> Result:
+    return explained(mse_curve(series, scales, m, r, tolerance).values, series, m)
+
+
+def amse(series: Series, scales: int, m: int, r: float, tolerance: float | None) -> Result:
+    """Han 2020, equation 7."""
+    return mse(series, scales, m, r, tolerance).averaged()
+
+
+def sampen(series: Series, m: int, r: float, tolerance: float | None) -> Result:
+    return amse(series, 1, m, r, tolerance)
+
+
+def refined_mse(series: Series, scales: int, m: int, r: float) -> Result:
+    """Han 2020, section II-C: the tolerance is r times the SD of each scale's own series."""
+    totals = running_totals(series.levels)
+    counts = []
+    for scale in range(1, scales + 1):
+        sums = block_sums(totals, scale)
+        # Without the slack, block means that are all equal would be measured by their rounding.
+        within = r * sample_sd(sums) * ROUND_UP + series.tie_slack * scale
+        counts.append(count_matches(sums, m, int(min(within, WIDEST_TOLERANCE))))
+    return explained(entropy_of_counts(np.array(counts)), series, m)
+
+
+def explained(curve: Floats, series: Series, m: int, top_scale: int | None = None) -> Result:
+    """A curve of sample entropies, with the reason for any NaN."""
+    if not np.isnan(curve.sum()):
+        return Result(curve)
+    return Result(curve, why_undefined(curve, len(series.levels), m, top_scale))
+
+
+def why_undefined(curve: Floats, length: int, m: int, top_scale: int | None = None) -> str:
+    """The reason for the NaNs in the MSE curve of `length` values.
+
+    `top_scale` is the last that leaves two templates, for a variant where that differs from MSE's.
+    """
     scales = np.flatnonzero(np.isnan(curve)) + 1
-    first_too_short = length // (m + 2) + 1
-    unmatched = scales[scales < first_too_short].tolist()
+    if top_scale is None:
+        top_scale = length // (m + 2)
+    unmatched = scales[scales <= top_scale].tolist()
     reasons = []
     if unmatched:
         listed = ", ".join(map(str, unmatched))
         reasons.append(f"no two templates match at scale{'s' * (len(unmatched) > 1)} {listed}")
-    if first_too_short <= len(curve):
-        reasons.append(too_short(length, first_too_short))
+    if top_scale < len(curve):
+        reasons.append(too_short(length, top_scale + 1))
     return "; ".join(reasons)
-
-
-def too_short(length: int, first_scale: int) -> str:
-    return f"a series of {length} is too short for scale {first_scale} and above"

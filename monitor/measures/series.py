@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from monitor.arrays import Floats, Ints
 from monitor.errors import InputError
-from monitor.measures.kernels.levels import sample_sd, to_levels
+from monitor.measures.kernels.levels import GRID_TOLERANCE, sample_sd, to_levels
 
 EPSILON = float(np.finfo(np.float64).eps)
 LARGEST_VALUE = 1e300
@@ -22,6 +22,8 @@ class Series(NamedTuple):
     """Levels this close differ by rounding alone. It is 0 for quantised data."""
     sd: float
     """The standard deviation (N - 1), in levels."""
+    size_error: float = GRID_TOLERANCE
+    """The share by which rounding in the values may have put `level_size` off."""
 
     @classmethod
     def of(cls, x: ArrayLike) -> "Series":
@@ -29,14 +31,37 @@ class Series(NamedTuple):
         numbers = as_numbers(x)
         if not len(numbers):
             raise InputError("the series is empty")
-        epsilon = np.finfo(np.float32).eps if numbers.dtype == np.float32 else EPSILON
-        return cls.of_finite(as_finite(numbers), float(epsilon))
+        values = as_finite(numbers)
+        epsilon = float(np.finfo(np.float32).eps) if numbers.dtype == np.float32 else EPSILON
+        series = cls.of_finite(values, epsilon)
+        lowest, highest = float(values.min()), float(values.max())
+        if lowest == highest:
+            return series
+        rounding = 2 * epsilon * max(-lowest, highest) / (highest - lowest)
+        return series._replace(size_error=max(rounding, GRID_TOLERANCE))
 
     @classmethod
     def of_finite(cls, values: Floats, epsilon: float = EPSILON) -> "Series":
         """From a contiguous array that is known to be finite and not empty."""
         levels, level_size, tie_slack = to_levels(values, epsilon)
         return cls(levels, level_size, tie_slack, sample_sd(levels))
+
+    def increments(self) -> "Series":
+        """The differences between neighbours, on the same grid. It may be empty."""
+        steps = np.diff(self.levels)
+        steps -= steps.min() if len(steps) else 0
+        slack, sd = 2 * self.tie_slack, sample_sd(steps)
+        if sd <= slack:  # a ramp, whose increments differ by rounding alone
+            steps, sd = np.zeros_like(steps), 0.0
+        return self._replace(levels=steps, tie_slack=slack, sd=sd)
+
+    def tolerance_in_levels(self, r: float, tolerance: float | None = None) -> float:
+        """`tolerance`, in the values' unit, if there is one; otherwise `r` times the SD."""
+        if tolerance is None:
+            return r * self.sd
+        # A distance that equals the tolerance must match, however the two were rounded.
+        levels = tolerance / self.level_size
+        return levels + self.tie_slack if self.tie_slack else levels * (1 + self.size_error)
 
 
 def as_numbers(x: ArrayLike) -> NDArray[np.number]:
@@ -47,7 +72,7 @@ def as_numbers(x: ArrayLike) -> NDArray[np.number]:
         numbers = np.asarray(x)
         if numbers.dtype.kind == "O":
             numbers = numbers.astype(np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"the series must be a flat list of numbers: {error}") from None
     if numbers.dtype.kind not in "fiub":
         raise InputError(f"the series must hold real numbers, not {numbers.dtype.name}")

@@ -1,0 +1,99 @@
+"""Every measure by name. The Python API, `rrwatch analyze` and live trends all select from here.
+
+A new measure is a function `(series, **parameters) -> Result` and one line of `MEASURES`.
+Functions are named, not imported, so that the table can be listed without loading numba.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from monitor.errors import InputError
+from monitor.measures.parameters import DEFAULT_R, PMSE_DEGREE, Parameter, check_parameters
+from monitor.measures.result import Result
+
+if TYPE_CHECKING:
+    from monitor.measures.series import Series
+
+__all__ = ["MEASURES", "SERIES_UNIT", "Measure", "Result"]
+
+SERIES_UNIT = "the series' unit"
+
+
+@dataclass(frozen=True)
+class Measure:
+    title: str
+    unit: str
+    """Empty for a pure number."""
+    function: str
+    """`module.function`, within this package."""
+    parameters: Mapping[str, Parameter]
+    """Names and defaults. A default of None stands for a real number that may be left out."""
+    is_curve: bool = False
+    """One value for each scale, rather than one in all."""
+
+    def checked(self, **given: object) -> dict[str, Parameter]:
+        """All the parameters, with defaults for those not given, or an `InputError`."""
+        for name in given:
+            if name not in self.parameters:
+                known = ", ".join(self.parameters)
+                raise InputError(f"{self.title} has no parameter {name!r}; it takes {known}")
+        return check_parameters({**self.parameters, **given})
+
+    def compute(self, series: "Series", **given: object) -> Result:
+        """The measure of `series`. It never warns: the result says why a value is undefined."""
+        parameters = self.checked(**given)
+        module, function = self.function.split(".")
+        result: Result = getattr(import_module(f"{__package__}.{module}"), function)(
+            series, **parameters
+        )
+        return result
+
+
+def _curve(title: str, unit: str, function: str, parameters: Mapping[str, Parameter]) -> Measure:
+    return Measure(title, unit, function, parameters, is_curve=True)
+
+
+_Defaults = dict[str, Parameter]
+
+_SCALES: _Defaults = {"scales": 20}
+_SAMPEN: _Defaults = {"m": 2, "r": DEFAULT_R, "tolerance": None}
+_MSE = _SCALES | _SAMPEN
+_REFINED: _Defaults = _SCALES | {"m": 2, "r": DEFAULT_R}
+_PMSE: _Defaults = _MSE | {"degree": PMSE_DEGREE, "base": "mse"}
+_PSE: _Defaults = _PMSE | {"beta": None}
+_ANALYTICAL: _Defaults = _REFINED | {"beta": None}
+_INCREN: _Defaults = {"m": 2, "R": 2, "words": "apart"}
+_RCMDE: _Defaults = _SCALES | {"m": 2, "classes": 6, "mapping": "fixed"}
+_RCMPE: _Defaults = _SCALES | {"m": 5, "delay": 1}
+_NCSE: _Defaults = {"word_length": 3, "levels": 2}
+_K2: _Defaults = _MSE | {"increments": False}
+_SMALLEST: _Defaults = {"m": 2, "pairs": 100, "increments": False, "relative": False}
+_FIT: _Defaults = {"m": 2, "r_min": 0.1, "r_max": 1.0, "points": 16, "increments": False}
+
+MEASURES: dict[str, Measure] = {
+    "sampen": Measure("SampEn", "nats", "sample_entropy.sampen", _SAMPEN),
+    "mse": _curve("MSE", "nats", "sample_entropy.mse", _MSE),
+    "amse": Measure("aMSE", "nats", "sample_entropy.amse", _MSE),
+    "refined_mse": _curve("Refined MSE", "nats", "sample_entropy.refined_mse", _REFINED),
+    "cmse": _curve("CMSE", "nats", "composite.cmse", _MSE),
+    "rcmse": _curve("RCMSE", "nats", "composite.rcmse", _MSE),
+    "beta": _curve("Beta", "", "power_law.local_beta", _PMSE),
+    "pse": Measure("pSE", "nats", "power_law.pse", _PSE),
+    "pmse": _curve("pMSE", "nats", "power_law.pmse", _PMSE),
+    "apmse": Measure("apMSE", "nats", "power_law.apmse", _PMSE),
+    "analytical_mse": _curve("Analytical MSE", "nats", "power_law.analytical_mse", _ANALYTICAL),
+    "incren": Measure("IncrEn", "bits", "increment_entropy.incren", _INCREN),
+    "mie": _curve("MIE", "bits", "increment_entropy.mie", _SCALES | _INCREN),
+    "amie": Measure("aMIE", "bits", "increment_entropy.amie", _SCALES | _INCREN),
+    "rcmde": _curve("RCMDE", "nats", "dispersion_entropy.rcmde", _RCMDE),
+    "rcmpe": _curve("RCMPE", "nats", "permutation_entropy.rcmpe", _RCMPE),
+    "ncse": Measure("NCSE", "", "symbolic_entropy.ncse", _NCSE),
+    "mncse": _curve("MNCSE", "", "symbolic_entropy.mncse", _SCALES | _NCSE),
+    # One row of the surface, the curve at one tolerance, so that every curve runs over scales.
+    "entropy_surface": _curve("K2", "nats", "scaling.k2", _K2),
+    "hurst": Measure("Hurst exponent", "", "scaling.hurst", _K2),
+    "smallest_scale": Measure("Smallest scale", SERIES_UNIT, "scaling.smallest_scale", _SMALLEST),
+    "fit_error": Measure("Fit error", "nats", "scaling.fit_error", _FIT),
+}
