@@ -19,14 +19,14 @@ class Replay(Source):
     """Beats up to `start_s` are delivered at once, and the rest when they are due."""
 
     def __init__(self, recording: Recording, pace: Pace, start_s: float | None = None) -> None:
-        self._recording = recording
+        self.recording = recording
         self._pace = pace
         first_beat_s = float(recording.time_s[0] - recording.rr_ms[0] / 1000)
         pace.span_s = (first_beat_s, float(recording.time_s[-1]))
         self._start_s = first_beat_s if start_s is None else start_s
 
     async def __aiter__(self) -> AsyncIterator[Delivery]:
-        recording, rewound = self._recording, self._pace.rewound.is_set()
+        recording, rewound = self.recording, self._pace.rewound.is_set()
         self._pace.rewound.clear()
         opened = Opened(
             source=recording.source,

@@ -1,5 +1,6 @@
 """Simulated patients: seeded sinus rhythm, with episodes of AF. No real recording goes into it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +16,14 @@ AF_SHORTEST_MS = 320.0  # the AV node's refractory period
 @dataclass(frozen=True)
 class Patient:
     mean_rr_ms: float = 860.0
-    drift_ms: float = 60.0
+    drift_ms: float = 32.0
     """The SD of the 1/f variation."""
-    breathing_ms: float = 18.0
+    activity_ms: float = 55.0
+    """The SD of the slow swings, over minutes, that rest and activity bring."""
+    breathing_ms: float = 14.0
     """The amplitude of respiratory sinus arrhythmia."""
     ectopic_share: float = 0.002
-    af_mean_rr_ms: float = 640.0
+    af_mean_rr_ms: float = 760.0
     af_beats: tuple[tuple[int, int], ...] = ()
     """Each AF episode, as the index of its first interval and of the first one after it."""
 
@@ -46,7 +49,8 @@ def simulate(name: str, patient: Patient, beats: int, seed: int) -> Recording:
 
 def sinus_rhythm_ms(patient: Patient, beats: int, random: np.random.Generator) -> Floats:
     """1/f drift, modulated by breathing, with premature beats and their compensating pauses."""
-    rr_ms = patient.mean_rr_ms + patient.drift_ms * _drift(beats, random)
+    rr_ms = patient.mean_rr_ms + patient.drift_ms * _noise(beats, random, _drift_amplitude)
+    rr_ms += patient.activity_ms * _noise(beats, random, _activity_amplitude)
     breaths = rr_ms / 60_000 * BREATHS_PER_MINUTE * random.lognormal(0, 0.15, beats)
     rr_ms += patient.breathing_ms * np.sin(2 * np.pi * breaths.cumsum())
 
@@ -61,15 +65,28 @@ def sinus_rhythm_ms(patient: Patient, beats: int, random: np.random.Generator) -
 def fibrillation_ms(mean_rr_ms: float, beats: int, random: np.random.Generator) -> Floats:
     """Nearly independent intervals: a refractory period, then a skewed wait for conduction."""
     shape = 5.0
-    mean_wait_ms = (mean_rr_ms - AF_SHORTEST_MS) * (1 + 0.03 * _drift(beats, random))
+    mean_wait_ms = (mean_rr_ms - AF_SHORTEST_MS) * (
+        1 + 0.03 * _noise(beats, random, _drift_amplitude)
+    )
     return AF_SHORTEST_MS + random.gamma(shape, mean_wait_ms / shape)
 
 
-def _drift(count: int, random: np.random.Generator) -> Floats:
-    """Noise of SD 1 whose power falls as 1/f, and faster above 0.1 a beat, as the heart's does."""
+def _drift_amplitude(per_beat: Floats) -> Floats:
+    """Power falls as 1/f, and faster above 0.1 cycles a beat, as the heart's does."""
+    return 1 / (np.sqrt(per_beat) * np.hypot(1, per_beat / 0.1))
+
+
+def _activity_amplitude(per_beat: Floats) -> Floats:
+    """Swings that last about 800 beats."""
+    return per_beat / (1 + (800 * per_beat) ** 2) ** 1.5
+
+
+def _noise(
+    count: int, random: np.random.Generator, amplitude: Callable[[Floats], Floats]
+) -> Floats:
+    """Gaussian noise of SD 1, with the given amplitude at each frequency."""
     frequency = np.fft.rfftfreq(max(count, 4))[1:]
-    amplitude = frequency**-0.5 / np.hypot(1, frequency / 0.1)
-    spectrum = amplitude * (random.normal(size=(len(frequency), 2)) @ [1, 1j])
+    spectrum = amplitude(frequency) * (random.normal(size=(len(frequency), 2)) @ [1, 1j])
     noise = np.fft.irfft(np.append(0, spectrum), max(count, 4))
-    drift: Floats = noise[:count] / noise.std()
-    return drift
+    scaled: Floats = noise[:count] / noise.std()
+    return scaled

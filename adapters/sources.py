@@ -6,6 +6,7 @@ from pathlib import Path
 
 from adapters import physionet
 from adapters.files.formats import read_file
+from adapters.labels import with_episode_file
 from adapters.recording import Recording
 from adapters.replay import Replay
 from adapters.settings import SourceSettings
@@ -41,4 +42,5 @@ def load_recording(spec: str, settings: SourceSettings) -> Recording:
         raise InputError(
             f"cannot read a record from {url[0]}; give a file, or one like physionet:ltafdb/00"
         )
-    return read_file(Path(spec).expanduser(), settings.files)
+    path = Path(spec).expanduser()
+    return with_episode_file(read_file(path, settings.files), path)

@@ -20,16 +20,18 @@ from dashboard.board import Board
 from dashboard.listening import Listener
 from dashboard.pages.stream import StreamPage
 from dashboard.templating import STATIC, TEMPLATES
-from dashboard.web import operation, routes
+from dashboard.web import operation, routes, tuning
 from dashboard.web.access import Access, Doorkeeper
 from monitor.live.hub import Hub
 from monitor.live.watchdog import Watchdog
+from monitor.scoring.record import Shelf
 
 MAX_REQUEST_BYTES = 1 << 20
 
 ROUTES = {
     "/": routes.WardPage,
     "/report": routes.Report,
+    "/api/ping": routes.Ping,
     "/api/ward": routes.Ward,
     "/api/stream": routes.Stream,
     "/api/recordings": routes.Recordings,
@@ -38,18 +40,29 @@ ROUTES = {
     "/healthz": operation.Health,
     "/metrics": operation.Metrics,
 }
+TUNING_ROUTES = {
+    "/tune": tuning.TuningPage,
+    "/api/tuning": tuning.Tuning,
+    "/api/tuning/config": tuning.TuningConfig,
+}
 
 
 @asynccontextmanager
-async def serve(listener: Listener, hub: Hub, watchdog: Watchdog) -> AsyncIterator[None]:
+async def serve(
+    listener: Listener, hub: Hub, watchdog: Watchdog, shelf: Shelf
+) -> AsyncIterator[None]:
     bokeh_settings.resources.set_value("server")  # our own copy of the scripts, so no network
     bokeh_settings.log_level.set_value("warn")
     logging.getLogger("tornado.general").setLevel(logging.ERROR)  # every client's failed handshake
-    board = Board(hub, watchdog)
+    board, bench = Board(hub, watchdog), tuning.Bench(shelf, hub.settings)
     application = _GuardedApplication(
         {"/stream": _StreamApplication(board)},
         extra_patterns=[
             *((path, route, {"board": board}) for path, route in ROUTES.items()),
+            *(
+                (path, route, {"board": board, "bench": bench})
+                for path, route in TUNING_ROUTES.items()
+            ),
             (r"/assets/(.*)", StaticFileHandler, {"path": str(STATIC)}),
         ],
         extra_websocket_origins=["*"],  # `Access` has checked the origin by then
@@ -71,6 +84,7 @@ async def serve(listener: Listener, hub: Hub, watchdog: Watchdog) -> AsyncIterat
     try:
         yield
     finally:
+        bench.close()
         server.stop()
         application.stop()
         await server.close_all_connections()

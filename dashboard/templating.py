@@ -1,7 +1,11 @@
 """The HTML templates. Every value put into one is escaped, so users' text stays text."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
+from bokeh.embed import file_html
+from bokeh.models import Plot
+from bokeh.resources import Resources
 from jinja2 import Environment, FileSystemLoader
 
 from dashboard.charts import style
@@ -18,3 +22,10 @@ TEMPLATES = Environment(
 )
 TEMPLATES.globals.update(notice=NOTICE, heat_gradient=", ".join(style.HEAT[::17]))
 TEMPLATES.filters["clock"] = clock
+
+
+def standalone_page(template: str, title: str, plots: Sequence[Plot], **variables: object) -> str:
+    """One file of HTML, with Bokeh and the charts' data inside it."""
+    resources = Resources("inline", components=["bokeh"], log_level="warn")
+    page = TEMPLATES.get_template(template)
+    return file_html(list(plots), resources, title, template=page, template_variables=variables)

@@ -34,6 +34,7 @@ class WindowEvent(_Event, tag="window"):
     pmse: Floats
     beta: Floats
     mie: Floats
+    trends: dict[str, float]
     undefined: dict[str, str]
     flags: list[str]
     threshold: float

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.alerts.rule import Observations
-from monitor.arrays import Bools
+from monitor.arrays import Bools, Floats
+from monitor.rhythm.scorer import RhythmScorer
 from monitor.settings import EngineSettings
 from monitor.sliding_window import SlidingWindow, Step
 from monitor.timeline import Intervals
@@ -20,12 +21,17 @@ class Observed(NamedTuple):
     observations: Observations
 
 
+class _Scorer(RhythmScorer):
+    STATE = ("_features", "_units", "_cell")
+
+
 class Observer:
-    STATE = ("_recently_rejected", "too_many_rejected")
+    STATE = ("_scorer", "_recently_rejected", "too_many_rejected")
 
     def __init__(self, settings: EngineSettings) -> None:
         self.window = SlidingWindow(settings.measures)
         self.too_many_rejected = False
+        self._scorer = _Scorer() if settings.rhythm.enabled else None
         self._recently_rejected = 0  # one bit to an interval
 
     def observe(self, intervals: Intervals) -> Observed:
@@ -34,11 +40,20 @@ class Observer:
         apmse = [np.nan if too_many_rejected[s.position] else s.apmse_to_judge for s in steps]
         observations = Observations(
             time_s=intervals.time_s,
+            af_log_odds=self._score(intervals, suspended=intervals.poor | too_many_rejected),
             window_position=np.array([step.position for step in steps], np.int64),
+            window_start_s=np.array([step.start_s for step in steps], np.float64),
             window_middle_s=np.array([step.middle_s for step in steps], np.float64),
             apmse=np.array(apmse, np.float64),
         )
         return Observed(steps, too_many_rejected, observations)
+
+    def _score(self, intervals: Intervals, suspended: Bools) -> Floats:
+        if self._scorer is None:
+            return np.full(len(suspended), np.nan)
+        log_odds = self._scorer.push(intervals.rr_ms, intervals.after_gap | suspended)
+        log_odds[log_odds == 0] = np.nan  # the scorer's mark for a beat that it passed over
+        return log_odds
 
     def _count_rejected(self, in_range: Bools) -> Bools:
         too_many = np.zeros(len(in_range), np.bool_)

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from monitor.errors import InputError
 from monitor.measures.parameters import MieWords, check_mie, check_mse, check_pmse, whole_number
+from monitor.rhythm.settings import DecisionSettings
 
 MAX_WINDOW = 1_000_000
 MIN_POINTS_AT_TOP_SCALE = 10
@@ -35,6 +36,7 @@ class MeasureSettings(Section, frozen=True):
     mie_m: int = 2
     R: int = 2
     mie_words: MieWords = "apart"
+    trends: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         whole_number("window", self.window, 1, MAX_WINDOW)
@@ -87,10 +89,21 @@ class ApmseDropSettings(Section, frozen=True):
         self.require_order("raise_share", "clear_share")
 
 
+class RhythmSettings(DecisionSettings, frozen=True):
+    enabled: bool = True
+    apmse_weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 <= self.apmse_weight < math.inf:
+            raise InputError(f"apmse_weight must be 0 or more, not {self.apmse_weight}")
+
+
 class EngineSettings(Section, frozen=True):
     measures: MeasureSettings = MeasureSettings()
     intervals: IntervalSettings = IntervalSettings()
     apmse_drop: ApmseDropSettings = ApmseDropSettings()
+    rhythm: RhythmSettings = RhythmSettings()
 
     def for_engine(self) -> "EngineSettings":
         """These settings alone, without any that a subclass adds."""

@@ -18,8 +18,9 @@ class Step(NamedTuple):
     beat: int
     fill: float
     """How full the window is. Below 1, its values are provisional."""
+    start_s: float
     middle_s: float
-    """The time of the window's middle beat."""
+    """The times of the window's first and middle beats."""
     measures: WindowMeasures
 
     @property
@@ -54,9 +55,12 @@ class SlidingWindow:
             taken, accepted = accepted[:until_step], accepted[until_step:]
             self.add(intervals.rr_ms[taken], intervals.time_s[taken])
             if len(taken) == until_step:
-                middle_s = float(self._time_s.view()[len(self._time_s) // 2])
-                measures = measure_window(self._rr_ms.view(), self._settings)
-                steps.append(
-                    Step(int(taken[-1]), self.beat, len(self._rr_ms) / window, middle_s, measures)
-                )
+                steps.append(self._measure(int(taken[-1])))
         return steps
+
+    def _measure(self, position: int) -> Step:
+        time_s = self._time_s.view()
+        start_s, middle_s = float(time_s[0]), float(time_s[len(time_s) // 2])
+        measures = measure_window(self._rr_ms.view(), self._settings)
+        fill = len(time_s) / self._settings.window
+        return Step(position, self.beat, fill, start_s, middle_s, measures)

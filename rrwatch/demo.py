@@ -18,8 +18,8 @@ def demo_sources(window: int, speed: float, seed: int) -> list[Source]:
     episodes = tuple((onset, onset + 2 * window) for onset in onsets)
     patients = {
         "simulated-af": Patient(af_beats=episodes),
-        "simulated-sinus": Patient(mean_rr_ms=950, drift_ms=70, breathing_ms=30),
-        "simulated-ectopy": Patient(mean_rr_ms=780, drift_ms=55, ectopic_share=0.015),
+        "simulated-sinus": Patient(mean_rr_ms=950, breathing_ms=25),
+        "simulated-ectopy": Patient(mean_rr_ms=780, ectopic_share=0.015),
     }
     recordings = [
         simulate(name, patient, start + BEATS, seed + index)

@@ -12,6 +12,7 @@ from typing import Any
 
 from adapters.console import Console
 from adapters.event_log import EventLog
+from adapters.outputs import open_outputs
 from dashboard.listening import listen
 from monitor.engine import load_kernels
 from monitor.errors import InputError
@@ -20,8 +21,10 @@ from monitor.kernel import on_first_compilation
 from monitor.live.hub import Feed, Hub, Output
 from monitor.live.journal import Journal
 from monitor.live.watchdog import Watchdog
+from monitor.scoring.record import Shelf
 from monitor.store.database import open_for_writing
 from monitor.wording import NOTICE
+from rrwatch.accuracy.records import tuning_shelf
 from rrwatch.config import Config
 from rrwatch.stopping import exit_at_once, on_stop, run_until_stopped
 
@@ -39,10 +42,11 @@ def monitor(
     Each source comes with the words that named it, by which a restart knows its streams again.
     """
     failures: list[Exception] = []
+    shelf = tuning_shelf([source for _, source in sources], config)
 
     async def run() -> None:
         async with AsyncExitStack() as stack:
-            hub, watchdog, url = await _start(stack, config, events)
+            hub, watchdog, url = await _start(stack, config, events, shelf)
             hub.failures = failures
             resume_within_s = config.live.resume_within_h * 3600
             feeds = [hub.add(source, spec, resume_within_s) for spec, source in sources]
@@ -63,7 +67,7 @@ def monitor(
 
 
 async def _start(
-    stack: AsyncExitStack, config: Config, events: str | None
+    stack: AsyncExitStack, config: Config, events: str | None, shelf: Shelf
 ) -> tuple[Hub, Watchdog, str | None]:
     """Whatever can be refused comes first, and the compiler last."""
     listener = stack.enter_context(listen(config.dashboard)) if config.dashboard.enabled else None
@@ -74,6 +78,7 @@ async def _start(
     outputs: list[Output] = [Console()]
     if events is not None:
         outputs.append(stack.enter_context(EventLog(events)))
+    outputs += [await stack.enter_async_context(output) for output in open_outputs(config)]
     with on_stop(exit_at_once):
         on_first_compilation(lambda: log.info("Compiling for this machine. This happens once."))
         load_kernels(config)
@@ -83,7 +88,7 @@ async def _start(
         return hub, watchdog, None
     from dashboard.server import serve
 
-    await stack.enter_async_context(serve(listener, hub, watchdog))
+    await stack.enter_async_context(serve(listener, hub, watchdog, shelf))
     return hub, watchdog, listener.url
 
 

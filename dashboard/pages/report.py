@@ -3,15 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from bokeh.embed import file_html
-from bokeh.resources import Resources
 
 from dashboard.charts.details import Poincare
 from dashboard.charts.trends import HEAT_TOPS, Trends
 from dashboard.scene import View, scene_from_store
-from dashboard.templating import TEMPLATES
+from dashboard.templating import standalone_page
 from dashboard.web import summaries
-from monitor.live.history import Episode, StreamHistory
+from monitor.live.history import StreamHistory
 from monitor.live.resume import stored_history
 from monitor.scoring.beats import MAX_WEIGHT_S, within
 from monitor.store.reader import StoredRecording, StoreReader
@@ -36,24 +34,17 @@ def render_report(reader: StoreReader, stored: StoredRecording) -> str:
     trends.show(scene, history)
     poincare.show(scene)
     for plot in trends.plots.values():
-        plot.toolbar.tools = [
-            tool for tool in plot.toolbar.tools if tool is not plot.toolbar.active_scroll
-        ]
-        plot.toolbar.update(active_scroll=None, active_drag=None)  # the wheel scrolls the report
-    episodes: list[Episode] = list(history.episodes.values())
-    return file_html(
-        [*trends.plots.values(), poincare.plot],
-        Resources("inline", components=["bokeh"], log_level="warn"),
+        plot.toolbar.active_scroll.modifiers = "ctrl"  # type: ignore[union-attr]  # else it scrolls
+    return standalone_page(
+        "report.html",
         f"{stored.stream} · rrwatch report",
-        template=TEMPLATES.get_template("report.html"),
-        template_variables={
-            "history": history,
-            "heat_tops": HEAT_TOPS,
-            "totals": totals,
-            "episodes": [summaries.alert(episode) for episode in episodes],
-            "gaps": reader.gaps(stored),
-            "settings": _changes(reader.settings(stored.id)),
-        },
+        [*trends.plots.values(), poincare.plot],
+        history=history,
+        heat_tops=HEAT_TOPS,
+        totals=totals,
+        episodes=[summaries.alert(episode) for episode in history.episodes.values()],
+        gaps=reader.gaps(stored),
+        settings=_changes(reader.settings(stored.id)),
     )
 
 

@@ -53,6 +53,11 @@ class WardPage(Route):
         )
 
 
+class Ping(Route):
+    def get(self) -> None:
+        self.reply({})
+
+
 class Ward(Route):
     def get(self) -> None:
         self.reply(summaries.ward(self.board.hub, self.get_query_argument("search", "")))

@@ -36,7 +36,7 @@ class ApmseDropRule:
         self.levels = np.empty(0)
         """For each window last reviewed, the level that apMSE had to cross to change the state."""
 
-    def review(self, observations: Observations) -> list[Finding]:
+    def review(self, observations: Observations, earlier: list[Finding]) -> list[Finding]:
         if not len(observations.apmse):
             return []
         settings, dropped = self._settings, bool(self._state["dropped"][0])

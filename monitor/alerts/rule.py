@@ -15,8 +15,11 @@ class Observations(NamedTuple):
 
     time_s: Floats
     """One per interval, in range or not."""
+    af_log_odds: Floats
+    """The rhythm model's opinion after each interval; NaN where it has none."""
     window_position: Ints
     """One per window, like the fields below: which interval completed it."""
+    window_start_s: Floats
     window_middle_s: Floats
     apmse: Floats
     """NaN where the window must not be judged."""
@@ -34,8 +37,11 @@ class Finding(NamedTuple):
 
 
 class Rule(Protocol):
-    def review(self, observations: Observations) -> list[Finding]:
-        """Findings in order. They must not depend on how the stream was cut into batches."""
+    def review(self, observations: Observations, earlier: list[Finding]) -> list[Finding]:
+        """Findings in order, which must not depend on how the stream was cut into batches.
+
+        `earlier` is what the rules before this one found in the same batch.
+        """
 
 
 class Change(NamedTuple):

@@ -19,6 +19,8 @@ class WindowMeasures(NamedTuple):
     pmse: Floats
     beta: Floats
     mie: Floats
+    trends: dict[str, float]
+    """The further measures that the settings ask for; of a curve, its mean."""
     undefined: dict[str, str]
     """Why, for each curve that holds a NaN."""
     flags: list[str]
@@ -41,4 +43,4 @@ def measure_window(rr_ms: Floats, settings: MeasureSettings) -> WindowMeasures:
     if np.isnan(amie):
         undefined["mie"] = increment_entropy.why_undefined(mie, len(rr_ms))
     flags = ["constant"] if series.sd == 0 else ["r_below_resolution"] if only_ties else []
-    return WindowMeasures(amse, apmse, amie, mse, pmse, beta, mie, undefined, flags)
+    return WindowMeasures(amse, apmse, amie, mse, pmse, beta, mie, {}, undefined, flags)

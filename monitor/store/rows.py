@@ -52,9 +52,9 @@ def event_row(recording: int, event: Event) -> tuple[str, Row] | None:
     """The table and row for an event, if it is of a kind that is stored."""
     if isinstance(event, WindowEvent):
         curves = np.concatenate((event.mse, event.pmse, event.beta, event.mie), dtype="<f8")
-        notes = {"undefined": event.undefined, "flags": event.flags}
+        notes = {"trends": event.trends, "undefined": event.undefined, "flags": event.flags}
         values = (event.fill, event.amse, event.apmse, event.amie, event.threshold, event.af_burden)
-        notes_json = to_json(notes) if event.undefined or event.flags else None
+        notes_json = to_json(notes) if any(notes.values()) else None
         return "windows", (recording, event.time, event.beat, *values, curves.tobytes(), notes_json)
     if isinstance(event, AlertEvent):
         return "alerts", (recording, event.time, to_json(event))
@@ -70,10 +70,11 @@ def to_window(stream: str, row: Row) -> WindowEvent:
         math.nan if value is None else value for value in values
     )
     mse, pmse, beta, mie = np.frombuffer(curves, "<f8").reshape(4, -1)
-    notes = msgspec.json.decode(notes_json or '{"undefined": {}, "flags": []}')
+    notes = msgspec.json.decode(notes_json or '{"trends": {}, "undefined": {}, "flags": []}')
+    trends = {name: math.nan if value is None else value for name, value in notes["trends"].items()}
     return WindowEvent(
         stream, beat, time_s, fill < 1, fill, amse, apmse, amie, mse, pmse, beta, mie,
-        notes["undefined"], notes["flags"], threshold, af_burden,
+        trends, notes["undefined"], notes["flags"], threshold, af_burden,
     )  # fmt: skip
 
 

@@ -53,7 +53,7 @@ CREATE TABLE windows (
     threshold REAL,
     af_burden REAL,
     curves BLOB NOT NULL,  -- little-endian float64: MSE, pMSE, beta and MIE, a value per scale
-    notes TEXT  -- JSON: undefined and flags, where there are any
+    notes TEXT  -- JSON: trends, undefined and flags, where there are any
 );
 CREATE INDEX windows_by_time ON windows (recording, time_s);
 

@@ -10,12 +10,17 @@ import typer
 
 import rrwatch
 from monitor.errors import InputError
+from rrwatch.cli.analyze import analyze
 from rrwatch.cli.beats import beats
+from rrwatch.cli.evaluate import evaluate
+from rrwatch.cli.export import export, report
+from rrwatch.cli.mse import mse
 from rrwatch.cli.ports import ports
 from rrwatch.cli.publish import publish
 from rrwatch.cli.run import demo, run
+from rrwatch.cli.tune import tune
 
-COMMANDS = (demo, run, beats, publish, ports)
+COMMANDS = (demo, run, beats, publish, ports, evaluate, tune, analyze, mse, export, report)
 
 app = typer.Typer(
     add_completion=False,

@@ -36,6 +36,10 @@ def _monitor_options(
     port: Annotated[
         int | None, typer.Option(metavar="N", help="The dashboard's port; 0 takes a free one.")
     ] = None,
+    records: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FOLDER", help="Labelled records that the tuning page may open."),
+    ] = None,
     no_dashboard: Annotated[
         bool, typer.Option("--no-dashboard", help="Serve no pages, and exit when the sources end.")
     ] = False,
@@ -54,7 +58,12 @@ def _monitor_options(
         "store": {"path": store, "enabled": False if no_store else True if store else None},
         "measures": {"window": window, "step": step},
         "replay": {"speed": speed},
-        "dashboard": {"host": host, "port": port, "enabled": False if no_dashboard else None},
+        "dashboard": {
+            "host": host,
+            "port": port,
+            "records": records or None,
+            "enabled": False if no_dashboard else None,
+        },
     }
     return MonitorOptions(config, changes, events)
 

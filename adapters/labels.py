@@ -1,0 +1,68 @@
+"""Reads users' own labels: a CSV file with the start and end of each AF episode."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from adapters.files.disk import read_bytes
+from adapters.files.tables.table import Table, read_table
+from adapters.files.text import decode
+from adapters.recording import Recording
+from monitor.arrays import Floats
+from monitor.errors import InputError
+
+ENDING = ".episodes.csv"
+CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+HEADINGS = {"start": r"\W*(start|onset|begin|from)", "end": r"\W*(end|offset|stop|to\b)"}
+SECONDS_PER_UNIT = {"ms": 0.001, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
+
+
+def with_episode_file(recording: Recording, path: Path) -> Recording:
+    """`recording`, labelled by the episode file beside `path` if there is one."""
+    episodes = path.parent / f"{recording.name}{ENDING}"
+    return with_episodes(recording, episodes) if episodes.is_file() else recording
+
+
+def with_episodes(recording: Recording, path: Path) -> Recording:
+    spans_s = read_episodes(path)
+    if len(spans_s) and spans_s[:, 0].max() > recording.time_s[-1]:
+        raise InputError(
+            f"{path}: an episode starts at {spans_s[:, 0].max():g} s, after the record's last beat "
+            f"at {recording.time_s[-1]:.0f} s; give times in seconds from the start of the record"
+        )
+    return replace(recording, af_spans_s=spans_s, source=f"{recording.source}, AF from {path.name}")
+
+
+def read_episodes(path: Path) -> Floats:
+    """Rows of start and end in seconds. A file with a header and no rows says: no AF."""
+    data = read_bytes(path)
+    if not re.search(r"\d", decode(data)):
+        return np.empty((0, 2))
+    table = read_table(data, str(path))
+    starts_s, ends_s = (_seconds(table, _column(table, name)) for name in HEADINGS)
+    for row in np.flatnonzero((starts_s < 0) | (ends_s <= starts_s))[:1]:
+        raise table.error(row, "an episode must start at 0 or later, and end after it starts")
+    return np.column_stack((starts_s, ends_s))
+
+
+def _column(table: Table, name: str) -> int:
+    for column, heading in enumerate(table.headings):
+        if re.match(HEADINGS[name], heading, re.IGNORECASE):
+            return column
+    if table.headings == ("", ""):
+        return list(HEADINGS).index(name)
+    raise InputError(f"{table.label} has no {name} column; give it the header start_s,end_s")
+
+
+def _seconds(table: Table, column: int) -> Floats:
+    clocks = [CLOCK.fullmatch(cell.strip()) for cell in table.cells(column)]
+    if any(clocks):
+        for row in np.flatnonzero([clock is None for clock in clocks])[:1]:
+            raise table.error(row, "write every time alike, as h:mm:ss or as seconds")
+        parts = [[part.replace(",", ".") for part in clock.groups()] for clock in clocks if clock]
+        seconds: Floats = np.array(parts, np.float64) @ [3600, 60, 1]
+        return seconds
+    unit = re.findall(r"[a-z]+", f"s {table.headings[column].lower()}")[-1]
+    return table.numbers(column) * SECONDS_PER_UNIT.get(unit, 1.0)

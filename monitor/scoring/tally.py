@@ -1,0 +1,138 @@
+"""Scores a record's AF alerts against its labels. `docs/accuracy.md` has the definitions."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.alerts.rule import Change
+from monitor.arrays import Floats, Ints
+from monitor.scoring.beats import MAX_WEIGHT_S, within
+
+LONG_EPISODE_S = 120.0
+FALSE_ALERT_LEAD_BEATS = 30
+EC57_SKIPPED_S = 300.0
+
+
+class Counts(NamedTuple):
+    """Sums that add up over records."""
+
+    af_s: float
+    other_s: float
+    live_true_s: float
+    live_false_s: float
+    reviewed_true_s: float
+    reviewed_false_s: float
+    long_episodes: float
+    long_found: float
+    alerts: float
+    false_alerts: float
+    ec57_episodes: float
+    ec57_found: float
+    ec57_alerts: float
+    ec57_true_alerts: float
+    ec57_af_s: float
+    ec57_true_s: float
+    ec57_alert_s: float
+
+
+class Tally(NamedTuple):
+    counts: Floats
+    """The fields of `Counts`, on the last axis."""
+    delays_s: Floats
+    """For each long episode, on the last axis; NaN if missed, or if the alert was already on."""
+
+
+class Alerts(NamedTuple):
+    """A record's AF alerts, a row each, as ranges [first, last + 1) of its intervals."""
+
+    live: Ints
+    reviewed: Ints
+
+    @classmethod
+    def of(cls, changes: Iterable[Change], time_s: Floats) -> "Alerts":
+        edges = [each for each in changes if each.kind == "af" and each.state != "updated"]
+        still_on = [len(time_s)] * (len(edges) % 2)
+        live = [*(edge.position for edge in edges), *still_on]
+        reviewed = [*np.searchsorted(time_s, [edge.since_s for edge in edges]), *still_on]
+        reviewed_in_order = np.maximum.accumulate(np.array(reviewed, np.int64))
+        return cls(np.array(live, np.int64).reshape(-1, 2), reviewed_in_order.reshape(-1, 2))
+
+
+class Reference:
+    """A record's labels as running totals, so that scoring costs per alert and not per beat."""
+
+    def __init__(self, rr_ms: Floats, time_s: Floats, af_spans_s: Floats) -> None:
+        in_af, weight_s = within(time_s, af_spans_s), np.minimum(rr_ms / 1000, MAX_WEIGHT_S)
+        self._time_s = time_s
+        self._total_s = np.append(0, weight_s.cumsum())
+        self._af_s = np.append(0, (weight_s * in_af).cumsum())
+        self.episodes = runs(in_af)
+        self._long = self.episodes[_sums(self._total_s, self.episodes) >= LONG_EPISODE_S - 1e-6]
+        began_s = time_s[0] - weight_s[0]
+        self._ec57_from = int(np.searchsorted(time_s, began_s + EC57_SKIPPED_S, "right"))
+
+    def are_false(self, live: Ints) -> np.ndarray:
+        with_lead = np.maximum(live - [FALSE_ALERT_LEAD_BEATS, 0], 0)
+        return _first_overlap(with_lead, self.episodes) < 0
+
+    def score(self, alerts: Alerts) -> Tally:
+        live, af_s = alerts.live, self._af_s[-1]
+        finder = _first_overlap(self._long, live)
+        found = finder >= 0
+        raised, began = live[finder[found], 0], self._long[found, 0]
+        delays_s = np.full(len(self._long), np.nan)
+        delay_s = self._time_s[raised] - self._time_s[began]
+        delays_s[found] = np.where(raised >= began, delay_s, np.nan)
+        counts = (
+            af_s,
+            self._total_s[-1] - af_s,
+            *self._true_and_false_s(live),
+            *self._true_and_false_s(alerts.reviewed),
+            len(self._long),
+            found.sum(),
+            len(live),
+            self.are_false(live).sum(),
+            *self._ec57(alerts.reviewed),
+        )
+        return Tally(np.array(counts, np.float64), delays_s)
+
+    def _true_and_false_s(self, ranges: Ints) -> tuple[float, float]:
+        true_s = float(_sums(self._af_s, ranges).sum())
+        return true_s, max(float(_sums(self._total_s, ranges).sum()) - true_s, 0.0)
+
+    def _ec57(self, reviewed: Ints) -> tuple[float, ...]:
+        episodes, alerts = (_from(ranges, self._ec57_from) for ranges in (self.episodes, reviewed))
+        true_s, false_s = self._true_and_false_s(alerts)
+        return (
+            len(episodes),
+            (_first_overlap(episodes, alerts) >= 0).sum(),
+            len(alerts),
+            (_first_overlap(alerts, episodes) >= 0).sum(),
+            self._af_s[-1] - self._af_s[self._ec57_from],
+            true_s,
+            true_s + false_s,
+        )
+
+
+def runs(flags: np.ndarray) -> Ints:
+    """The ranges [first, last + 1) over which `flags` is true."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _sums(running_total: Floats, ranges: Ints) -> Floats:
+    sums: Floats = running_total[ranges[:, 1]] - running_total[ranges[:, 0]]
+    return sums
+
+
+def _from(ranges: Ints, first: int) -> Ints:
+    clipped = np.maximum(ranges, first)
+    kept: Ints = clipped[clipped[:, 1] > clipped[:, 0]]
+    return kept
+
+
+def _first_overlap(ranges: Ints, others: Ints) -> Ints:
+    """For each range, the index of the first of the ordered `others` that overlaps it, or -1."""
+    first = np.searchsorted(others[:, 1], ranges[:, 0], "right")
+    beyond = np.searchsorted(others[:, 0], ranges[:, 1], "left")
+    return np.where(first < beyond, first, -1)

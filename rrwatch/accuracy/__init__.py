@@ -1,0 +1,1 @@
+"""The work behind `rrwatch evaluate` and `rrwatch tune`."""

@@ -1,0 +1,129 @@
+"""Runs a job on every record: on this machine's cores, or on a dask cluster."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from adapters.recording import Recording
+from monitor.errors import InputError
+
+log = logging.getLogger("rrwatch")
+
+Result = TypeVar("Result")
+
+CLUSTER_TIMEOUT_S = 15
+
+
+@dataclass
+class Results(Generic[Result]):
+    done: dict[str, Result] = field(default_factory=dict)
+    failed: dict[str, str] = field(default_factory=dict)
+    unlabelled: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Workers:
+    jobs: int | None = None
+    cluster: str | None = None
+
+    def run(
+        self, job: Callable[[Recording], Result], records: Mapping[str, Callable[[], Recording]]
+    ) -> Results[Result]:
+        """Records are read here and sent on, a few at a time, so workers need no access to them."""
+        results: Results[Result] = Results()
+        running: dict[Future[Result], str] = {}
+        with self._executor(len(records)) as (executor, capacity), _progress() as progress:
+            task = progress.add_task("Records", total=len(records))
+
+            def collect_down_to(most_running: int) -> None:
+                while len(running) > most_running:
+                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                        name = running.pop(future)
+                        with _noting_failure(name, results):
+                            results.done[name] = future.result()
+                    progress.update(task, completed=len(results.done) + len(results.failed))
+
+            for name, read in records.items():
+                with _noting_failure(name, results):
+                    recording = read()
+                    running[executor.submit(job, recording)] = name
+                    results.unlabelled += [name] * (recording.af_spans_s is None)
+                collect_down_to(2 * capacity)
+            collect_down_to(0)
+        results.done = {name: results.done[name] for name in records if name in results.done}
+        if not results.done:
+            reason = next(iter(results.failed.values()))
+            raise InputError(
+                reason if len(records) == 1 else f"no record could be scored: {reason}"
+            )
+        for name, reason in results.failed.items():
+            log.warning("left out %s: %s", name, reason)
+        return results
+
+    @contextmanager
+    def _executor(self, records: int) -> Iterator[tuple[Executor, int]]:
+        if self.cluster:
+            with _cluster(self.cluster) as found:
+                yield found
+            return
+        processes = min(self.jobs or _cores(), records)
+        context = multiprocessing.get_context("spawn")
+        executor = ProcessPoolExecutor(processes, context, _leave_ctrl_c_to_the_parent)
+        try:
+            yield executor, processes
+        finally:
+            executor.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _noting_failure(name: str, results: Results[Result]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        results.failed[name] = str(error)
+    except Exception as error:  # a fault of ours, or a lost worker, must not cost the other records
+        results.failed[name] = f"{type(error).__name__}: {error}"
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--cluster needs dask; install rrwatch with its [cluster] extra") from None
+    try:
+        client = Client(address, timeout=CLUSTER_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a dask scheduler at {address}: {error}") from None
+    with client:
+        threads = sum(client.nthreads().values())
+        if not threads:
+            log.warning("the cluster has no workers yet; waiting for some")
+        yield client.get_executor(pure=False), max(threads, 4)
+
+
+def _progress() -> Progress:
+    columns = (
+        *Progress.get_default_columns()[:2],
+        MofNCompleteColumn(),
+        Progress.get_default_columns()[3],
+    )
+    return Progress(*columns, console=Console(file=sys.stderr), redirect_stdout=False)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def _leave_ctrl_c_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
