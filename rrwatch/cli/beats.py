@@ -14,13 +14,26 @@ def beats(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="Any source that run takes.")],
     files: FileOptions,
     config: options.Config = None,
+    ann2rr: Annotated[
+        bool,
+        typer.Option(
+            "-A",
+            "--ann2rr",
+            help="List the seconds between all of a WFDB record's annotations, beats or not, "
+            "as ann2rr -A -i s4 does.",
+        ),
+    ] = False,
 ) -> None:
     """Print every interval of a source, as CSV."""
     with suppress(BrokenPipeError):
         from adapters.sources import open_source
+        from rrwatch.analysis.physionet.ann2rr import list_annotation_intervals
         from rrwatch.config import load_config
         from rrwatch.listing import list_beats
         from rrwatch.stopping import run_until_stopped
 
         settings = load_config(config, files=files, replay={"speed": "max"})
-        run_until_stopped(list_beats(open_source(source, settings), settings.intervals))
+        if ann2rr:
+            print(end=list_annotation_intervals(source, settings))
+        else:
+            run_until_stopped(list_beats(open_source(source, settings), settings.intervals))

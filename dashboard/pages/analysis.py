@@ -1,0 +1,137 @@
+"""The one-file HTML page of an offline analysis. It draws what it is given."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from bokeh.embed import file_html
+from bokeh.models import (
+    AdaptiveTicker,
+    ColumnDataSource,
+    DataRange1d,
+    FixedTicker,
+    HoverTool,
+    Line,
+    NumeralTickFormatter,
+    Plot,
+    Scatter,
+    Segment,
+)
+from bokeh.resources import Resources
+
+from dashboard.charts import style
+from dashboard.templating import TEMPLATES
+from monitor.arrays import Floats
+
+# Each colour has a marker of its own, so that traces differ by more than colour.
+LOOKS = (
+    (style.AMSE, "circle", "●"),
+    (style.BETA, "square", "■"),
+    (style.APMSE, "triangle", "▲"),
+    (style.AMIE, "diamond", "◆"),
+    (style.REFERENCE, "inverted_triangle", "▼"),
+    (style.INTERVAL, "star", "★"),
+)
+MAX_MARKED_POINTS = 60
+
+
+class Trace(NamedTuple):
+    label: str
+    x: Floats
+    y: Floats
+    se: Floats | None = None
+
+
+class Figure(NamedTuple):
+    title: str
+    note: str
+    x_label: str
+    traces: Sequence[Trace]
+    categories: Sequence[str] = ()
+    """Names for x = 1, 2, ...; points on such an axis are not joined."""
+    y_limits: tuple[float, float] | None = None
+
+    @property
+    def keys(self) -> list[tuple[str, str, str]]:
+        """The colour, symbol and label of each trace, where there are few enough to tell apart."""
+        if self.categories or len(self.traces) > len(LOOKS):
+            return []
+        pairs = zip(LOOKS, self.traces, strict=False)
+        return [(colour, symbol, trace.label) for (colour, _, symbol), trace in pairs]
+
+
+class Table(NamedTuple):
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    folded: bool = False
+
+
+class Section(NamedTuple):
+    title: str
+    note: str
+    figures: Sequence[Figure]
+    tables: Sequence[Table]
+
+
+def render_analysis(summary: str, sections: Sequence[Section], tables: Sequence[Table]) -> str:
+    figures = [figure for section in sections for figure in section.figures]
+    return file_html(
+        [_plot(f"figure_{index}", figure) for index, figure in enumerate(figures)],
+        Resources("inline", components=["bokeh"], log_level="warn"),
+        "rrwatch analysis",
+        template=TEMPLATES.get_template("analysis.html"),
+        template_variables={"summary": summary, "sections": sections, "tables": tables},
+    )
+
+
+def _plot(name: str, figure: Figure) -> Plot:
+    y_range = style.span(*figure.y_limits) if figure.y_limits else DataRange1d(range_padding=0.15)
+    count = len(figure.categories)
+    x_range = style.span(0.4, count + 0.6) if count else DataRange1d(range_padding=0.06)
+    plot = style.chart(name, x_range, y_range, min_border_right=24)
+    style.add_axis(plot, "left", AdaptiveTicker(desired_num_ticks=5))
+    _add_x_axis(plot, figure)
+    for index, trace in enumerate(figure.traces):
+        _draw(plot, figure, trace, index)
+    return plot
+
+
+def _add_x_axis(plot: Plot, figure: Figure) -> None:
+    if 0 < len(figure.categories) <= len(LOOKS):
+        names = {x: _shortened(name) for x, name in enumerate(figure.categories, 1)}
+        ticker = FixedTicker(ticks=list(names))
+        style.add_axis(plot, "below", ticker, grid=False, major_label_overrides=names)
+    else:
+        whole_numbers = AdaptiveTicker(desired_num_ticks=6, min_interval=1)
+        thousands = NumeralTickFormatter(format="0,0")
+        style.add_axis(plot, "below", whole_numbers, axis_label=figure.x_label, formatter=thousands)
+
+
+def _shortened(name: str) -> str:
+    """Bokeh would typeset a label between dollar signs or escaped brackets as mathematics."""
+    name = name.replace("$", "$\u200b").replace("\\", "\\\u200b")
+    return name if len(name) <= 14 else f"…{name[-13:]}"
+
+
+def _draw(plot: Plot, figure: Figure, trace: Trace, index: int) -> None:
+    is_crowded = len(figure.traces) > len(LOOKS)
+    colour, marker, _ = LOOKS[0 if is_crowded else index]
+    source = ColumnDataSource({"x": trace.x, "y": trace.y})
+    if trace.se is not None:
+        source.data |= {"low": trace.y - trace.se, "high": trace.y + trace.se}
+        plot.add_glyph(source, Segment(x0="x", x1="x", y0="low", y1="high", line_color=colour))
+    if not figure.categories:
+        line = Line(x="x", y="y", line_color=colour, line_width=1 if is_crowded else 2)
+        line.update(line_alpha=0.5 if is_crowded else 1)
+        plot.add_glyph(source, line)
+    is_marked = bool(figure.categories) or (
+        np.isfinite(trace.y).sum() <= (1 if is_crowded else MAX_MARKED_POINTS)
+    )
+    dots = Scatter(x="x", y="y", marker=marker, size=7, line_color=None, fill_color=colour)
+    dots.update(fill_alpha=0.9 if is_marked else 0)  # unseen dots still answer the pointer
+    # The label goes through a column, which Bokeh escapes; a tooltip's own text it does not.
+    source.data["label"] = [trace.label] * len(trace.x)
+    tips = [("name", "@label"), ("value", "@y{0.0000}")]
+    tips += [] if figure.categories else [(figure.x_label, "@x{0,0}")]
+    plot.add_tools(HoverTool(renderers=[plot.add_glyph(source, dots)], tooltips=tips))

@@ -1,0 +1,29 @@
+"""Compares groups of files, scale by scale."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Floats
+from rrwatch.analysis.statistics import RankTest, Summary, kruskal_wallis, mann_whitney, summarize
+
+
+class Comparison(NamedTuple):
+    """The groups at one scale."""
+
+    summaries: dict[str, Summary]
+    tests: dict[tuple[str, str], RankTest]
+    kruskal_p: float
+
+
+def compare(groups: dict[str, Floats]) -> list[Comparison]:
+    """Each group has a row per file and a column per scale. Undefined values are left out."""
+    comparisons = []
+    for columns in zip(*(table.T for table in groups.values()), strict=True):
+        defined = [column[np.isfinite(column)] for column in columns]
+        samples = dict(zip(groups, defined, strict=True))
+        summaries = {name: summarize(sample) for name, sample in samples.items()}
+        tests = {(a, b): mann_whitney(samples[a], samples[b]) for a, b in combinations(samples, 2)}
+        comparisons.append(Comparison(summaries, tests, kruskal_wallis(defined)))
+    return comparisons

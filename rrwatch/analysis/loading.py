@@ -1,0 +1,113 @@
+"""Reads one input, as beat intervals or as a plain series, and says which it did."""
+
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from adapters import physionet
+from adapters.files import formats, wfdb_record
+from adapters.files.disk import read_bytes
+from adapters.files.document import Document
+from adapters.files.settings import FileSettings
+from adapters.files.signals import wfdb_signal
+from adapters.files.text_beats import shapes
+from adapters.recording import Recording
+from adapters.settings import SourceSettings
+from adapters.sources import URL_SCHEME, load_recording
+from monitor.arrays import Bools, Floats
+from monitor.errors import InputError
+from monitor.feed import Beats, Gap
+from monitor.settings import IntervalSettings
+from monitor.timeline import Timeline
+
+
+class Loaded(NamedTuple):
+    values: Floats
+    time_s: Floats | None
+    """For intervals, the beat that ends each."""
+    treatment: str
+    """What was done to the file's values, for people to read."""
+    advice: str = ""
+
+
+def load(spec: str, settings: SourceSettings, intervals: bool | None) -> Loaded:
+    """With `intervals` None, a file that could hold any series is taken as it is written."""
+    files = settings.files
+    as_beats = bool(intervals or files.unit or files.ecg)
+    path = Path(spec).expanduser()
+    is_remote = spec.startswith(physionet.SCHEME) or URL_SCHEME.match(spec)
+    if is_remote or (spec != "-" and _is_wfdb(path, files)):
+        if not is_remote and not as_beats and wfdb_signal.is_wanted(path, files):
+            return _as_written(formats.read_series(path, files), spec, settings, intervals)
+        return _as_intervals(load_recording(spec, settings), settings.intervals, intervals)
+
+    if spec == "-":
+        document = Document("stdin", "standard input", sys.stdin.buffer.read())
+    else:
+        document = Document(path.stem, spec, read_bytes(path))
+    kind = formats.format_of(document.data[: formats.OPENING_BYTES], document.label, path.suffix)
+    if kind.read_series and not as_beats:
+        return _as_written(kind.read_series(document, files), document.label, settings, intervals)
+    return _as_intervals(
+        formats.read_document(document, kind, files), settings.intervals, intervals
+    )
+
+
+def _is_wfdb(path: Path, files: FileSettings) -> bool:
+    return wfdb_signal.is_wanted(path, files) or wfdb_record.is_record(path)
+
+
+def _as_written(
+    values: Floats, label: str, settings: SourceSettings, intervals: bool | None
+) -> Loaded:
+    if not (finite := np.isfinite(values)).all():
+        raise InputError(
+            f"{label}: value {np.argmin(finite) + 1:,} is missing or not finite; "
+            "remove or replace it, or if these are beat intervals add --intervals"
+        )
+    advice = ""
+    if intervals is None and (unit := shapes.interval_unit(values)):
+        rr_ms = values * (1000 if unit == "s" else 1)
+        if outside := np.count_nonzero(~Timeline(settings.intervals).place(Beats(rr_ms)).in_range):
+            advice = (
+                f"if these are beat intervals, {outside:,} lie outside {_range(settings.intervals)}"
+                " and were kept; add --intervals to leave them out, or --as-is to confirm"
+            )
+    return Loaded(values, None, f"{len(values):,} values, used as written", advice)
+
+
+def _as_intervals(recording: Recording, limits: IntervalSettings, intervals: bool | None) -> Loaded:
+    total = len(recording.rr_ms)
+    if intervals is False:
+        return Loaded(recording.rr_ms, recording.time_s, f"{total:,} intervals in ms, all used")
+    in_range, accepted = _screen(recording, limits)
+    if not accepted.any():
+        raise InputError(
+            f"{recording.source}: no interval is within {_range(limits)} with a good signal; "
+            "check --unit, or add --as-is"
+        )
+    treatment = (
+        f"{total:,} intervals in ms, of which {np.count_nonzero(~in_range):,} "
+        f"outside {_range(limits)} were left out"
+    )
+    if poor := np.count_nonzero(in_range & ~accepted):
+        treatment += f", and {poor:,} from a poor signal"
+    return Loaded(recording.rr_ms[accepted], recording.time_s[accepted], treatment)
+
+
+def _screen(recording: Recording, limits: IntervalSettings) -> tuple[Bools, Bools]:
+    """Which intervals are in range, and which the live monitor would put in its window."""
+    timeline, batches = Timeline(limits), []
+    for item in recording.items():
+        if isinstance(item, Beats):
+            batches.append(timeline.place(item))
+        elif not isinstance(item, Gap):
+            timeline.poor = item.state == "poor"
+    in_range = np.concatenate([batch.in_range for batch in batches])
+    return in_range, np.concatenate([batch.accepted for batch in batches])
+
+
+def _range(limits: IntervalSettings) -> str:
+    return f"{limits.shortest_s:g} to {limits.longest_s:g} s"

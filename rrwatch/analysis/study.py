@@ -1,0 +1,67 @@
+"""Measures each input. One that cannot be read is reported, and does not stop the rest."""
+
+import logging
+
+import numpy as np
+
+from adapters.settings import SourceSettings
+from monitor.errors import InputError
+from monitor.measures.series import Series
+from rrwatch.analysis.choice import Choice
+from rrwatch.analysis.inputs import Input
+from rrwatch.analysis.loading import Loaded, load
+from rrwatch.analysis.results import FileResult, Study
+from rrwatch.analysis.segments import Segments
+
+log = logging.getLogger("rrwatch")
+
+
+def run_study(
+    inputs: list[Input],
+    choices: list[Choice],
+    segments: Segments,
+    settings: SourceSettings,
+    intervals: bool | None,
+) -> Study:
+    study = Study(choices, segments, [], {})
+    for each in inputs:
+        try:
+            loaded = load(each.spec, settings, intervals)
+            spans = segments.spans(len(loaded.values), each.name)
+        except InputError as error:
+            why = study.failures[each.name] = str(error).replace(each.spec, each.name)
+            log.error("%s", why if each.name in why else f"{each.name}: {why}")
+            continue
+        result = _measure(each, loaded, spans, choices)
+        if segments.length and len(loaded.values) < segments.skip + segments.length:
+            result.warnings.append(f"shorter than --length {segments.length}, so all is used")
+        log.info("%s: %s", each.name, result.treatment)
+        for warning in result.warnings:
+            log.warning("%s: %s", each.name, warning)
+        study.files.append(result)
+    for group in {each.group for each in inputs if each.group} - set(study.groups):
+        log.warning("no file of the group %s could be analysed, so it is left out", group)
+    return study
+
+
+def _measure(
+    source: Input, loaded: Loaded, spans: list[tuple[int, int]], choices: list[Choice]
+) -> FileResult:
+    rows: dict[str, list[object]] = {choice.label: [] for choice in choices}
+    reasons: dict[str, list[str]] = {choice.label: [] for choice in choices}
+    for start, end in spans:
+        series = Series.of(loaded.values[start:end])
+        for label, measure, parameters in choices:
+            result = measure.compute(series, **parameters)
+            rows[label].append(np.atleast_1d(result.values))
+            if result.why_undefined:
+                reasons[label].append(result.why_undefined)
+
+    warnings = [loaded.advice] if loaded.advice else []
+    for label, why in reasons.items():
+        if why:
+            where = f" in {len(why):,} of {len(spans):,} windows; in the first" * (len(spans) > 1)
+            warnings.append(f"{label} is undefined{where}: {why[0]}")
+    time_s = [None if loaded.time_s is None else float(loaded.time_s[end - 1]) for _, end in spans]
+    values = {label: np.array(table, np.float64) for label, table in rows.items()}
+    return FileResult(source.name, source.group, loaded.treatment, spans, time_s, values, warnings)
