@@ -2,7 +2,7 @@
 
 aiomqtt 2.5 acknowledges a message before anyone has read it, hides its DUP flag, discards messages
 when its queue is full, and notices a lost connection only by timing out. This subclass changes
-those four things. The version is pinned, and `tests/mqtt/test_client.py` checks each of them.
+those four things. The version is pinned, and `tests/mqtt` checks each against a real broker.
 """
 
 import asyncio
@@ -11,12 +11,13 @@ import math
 import secrets
 import socket
 import ssl
+import struct
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import PUBACK, MQTTMessage
 
 from adapters.mqtt.address import Address
 from adapters.mqtt.credentials import read_password, tls_context
@@ -27,6 +28,7 @@ T = TypeVar("T")
 REPLY_TIMEOUT_S = 20.0
 GOODBYE_TIMEOUT_S = 1.0
 PACKETS_PER_TURN = 100
+PUBACK_PACKET = struct.Struct("!BBH")  # type, remaining length, packet id
 
 # The libraries' own complaints repeat ours, once for every attempt to reconnect.
 _SILENT = logging.Logger("mqtt", logging.CRITICAL)
@@ -66,6 +68,7 @@ class Client(aiomqtt.Client):
         self._deliver = on_message
         self._reading = False
         self._received = 0
+        self._pubacks = bytearray()
 
     async def __aenter__(self) -> Self:
         try:
@@ -82,15 +85,22 @@ class Client(aiomqtt.Client):
     async def __aexit__(self, *_: object) -> None:
         try:
             if not self.lost.done():
-                # DISCONNECT queues up behind the acknowledgements, so those are sent first.
+                self._send_pubacks()
                 self._client.disconnect()
                 await asyncio.wait([self.lost], timeout=GOODBYE_TIMEOUT_S)
         finally:
             self._drop()
 
     def acknowledge(self, packet_id: int) -> None:
-        if not self.lost.done():
-            self._client.ack(packet_id, 1)
+        """Those of one turn of the loop go in one write, where paho would make one for each."""
+        if not self._pubacks:
+            self._loop.call_soon(self._send_pubacks)
+        self._pubacks += PUBACK_PACKET.pack(PUBACK, 2, packet_id)
+
+    def _send_pubacks(self) -> None:
+        packets, self._pubacks = self._pubacks, bytearray()
+        if packets and not self.lost.done():
+            self._client._packet_queue(PUBACK, packets, mid=0, qos=1)
 
     def pause_reading(self) -> None:
         """Leave what comes next in the socket, so that TCP holds the broker back."""

@@ -103,19 +103,30 @@ async def test_a_record_gives_the_same_events_over_mqtt(broker, tmp_path, interv
     wanted = findings(rrwatch("run", path, "--speed", "max", *MONITOR, "-").stdout)
     assert {event["type"] for event in wanted} == {"window", "alert"}
 
-    events, config = tmp_path / "events", tmp_path / "monitor.toml"
-    config.write_text(f"sources = {json.dumps([broker.url('ward/#')])}")
-    events.touch()
+    events, config, log = tmp_path / "events", tmp_path / "monitor.toml", tmp_path / "log"
+    # The wildcard covers the monitor's own output too.
+    config.write_text(
+        f'sources = ["{broker.url("ward/#")}"]\n[outputs]\nmqtt_url = "{broker.url("ward/out")}"'
+    )
     async with reading(broker.url("ward/#")):  # leaves the monitor's session behind
         pass
     # With the monitor away, the whole record has to fit in the broker's queue.
     assert rrwatch("publish", path, broker.url("ward/1"), "--speed", "max").returncode == 0
-    with running("run", "--config", config, *MONITOR, events, log=tmp_path / "log") as monitor:
-        wait_for(lambda: len(findings(events.read_text())) >= len(wanted))
+    with (
+        broker.listening("ward/out/#") as received,
+        running("run", "--config", config, *MONITOR, events, log=log) as monitor,
+    ):
+
+        def published():
+            return findings("".join(f"{payload.decode()}\n" for _, payload in list(received)))
+
+        wait_for(lambda: len(received) >= len(wanted) and len(published()) >= len(wanted))
         monitor.terminate()
         assert monitor.wait() == 0
-    assert "subscribed to ward/#" in (tmp_path / "log").read_text()
     assert findings(events.read_text()) == wanted
+    assert sorted(published(), key=json.dumps) == sorted(wanted, key=json.dumps)
+    assert "subscribed to ward/#" in log.read_text()
+    assert "not taken" not in log.read_text()
 
 
 def test_the_command_line_names_mistakes(intervals_file):

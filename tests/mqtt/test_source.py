@@ -77,7 +77,8 @@ async def test_acknowledgements_wait_for_the_monitor_and_keep_their_order(broker
         broker.publish("t", first, "rubbish", first, second, third)
         messages = await reader.messages(3, acknowledge=False)
         messages[1].acknowledge()
-        broker.publish("t", *numbered([3]))  # a round trip, in which a PUBACK could have gone out
+        await asyncio.sleep(0.05)  # in which a PUBACK could go out, ahead of this round trip
+        broker.publish("t", *numbered([3]))
         await reader.messages(1, acknowledge=False)
         assert acknowledged(broker) == []
         messages[0].acknowledge()
@@ -113,6 +114,19 @@ async def test_every_beat_counts_once_when_stored_messages_come_again(tmp_path, 
     assert before.rr_ms("w/1") + after.rr_ms("w/1") == list(range(600, 1200))
     assert (list(after.items), after.of_kind("w/1", Gap)) == (["w/1"], [])
     assert after.rejected == {"repeat": in_flight - 5}
+
+
+async def test_a_redelivery_can_be_far_longer_than_the_stated_window(broker):
+    """Once it has had one PUBACK, Mosquitto 2.0.11 sends its whole queue at once."""
+    async with reading(broker.url("t")) as before:
+        broker.publish("t", *numbered(range(600)))
+        await before.messages(1)
+        await before.messages(19, acknowledge=False)
+        await asyncio.sleep(0.1)
+        await before.messages(before.source.health().queue_depth // 2, acknowledge=False)
+    async with reading(broker.url("t"), before.states) as after:
+        await after.until(lambda: 1199 in after.rr_ms("t"))
+    assert before.rr_ms("t") + after.rr_ms("t") == list(range(600, 1200))
 
 
 @pytest.mark.parametrize("persistence", [True, False])

@@ -44,7 +44,8 @@ def add_seq_and_time(reading: Reading, document: dict[str, Any], settings: MqttS
         try:
             reading.seq = msgspec.convert(seq, Seq, strict=False)
         except msgspec.ValidationError:
-            raise RefusedError("malformed", "its seq is not a whole number from 0 up") from None
+            problem = "its seq is not a whole number from 0 up; correct it, or set seq_field"
+            raise RefusedError("malformed", problem) from None
     # In other people's JSON, a field called `time` is as likely to be the time of sending.
     is_ours = reading.format.startswith("native")
     if (time := _last(document, settings.time_field or ("time" if is_ours else ""))) is not None:
