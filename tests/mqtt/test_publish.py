@@ -100,8 +100,9 @@ def findings(text):
 @pytest.mark.parametrize("record", ["simulated", "data/ltafdb/00"])
 async def test_a_record_gives_the_same_events_over_mqtt(broker, tmp_path, intervals_file, record):
     path = intervals_file if record == "simulated" else shared(record)
-    wanted = findings(rrwatch("run", path, "--speed", "max", *MONITOR, "-").stdout)
-    assert {event["type"] for event in wanted} == {"window", "alert"}
+    from_file = rrwatch("run", path, "--speed", "max", *MONITOR, "-")
+    wanted = findings(from_file.stdout)
+    assert {event["type"] for event in wanted} == {"window", "alert"}, from_file.stderr
 
     events, config, log = tmp_path / "events", tmp_path / "monitor.toml", tmp_path / "log"
     # The wildcard covers the monitor's own output too.
