@@ -20,7 +20,7 @@ def kind_of(cell: str) -> Kind:
     text = cell.strip()
     if not text:
         return "blank"
-    if not math.isnan(number(text)):
+    if text.isdecimal() or not math.isnan(number(text)):
         return "number"
     if NO_VALUE.fullmatch(text):
         return "missing"

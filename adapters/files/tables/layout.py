@@ -36,7 +36,7 @@ class Layout:
 
 def find_layout(lines: list[str], settings: FileSettings) -> Layout:
     first = min(settings.skip_lines, len(lines))
-    used = [n for n in range(first, len(lines)) if re.search(r"[^\s,;|\"]", lines[n])]
+    used = [n for n in range(first, len(lines)) if re.search(r'[^\s,;|"]', lines[n])]
     numeric = [n for n in used if re.search(r"\d", lines[n]) and not COMMENT.match(lines[n])]
     typical = _typical([lines[n] for n in numeric])
     separator = _stated_separator([lines[n] for n in used[:3]], settings) or find_separator(
@@ -45,6 +45,9 @@ def find_layout(lines: list[str], settings: FileSettings) -> Layout:
     )
     rows = [_cells(line, separator) for line in typical]
     values = _value_columns(rows)
+    if values and 0 not in values:
+        end = _end_of_details(lines, used, separator, max(values) + 1)
+        numeric = [n for n in numeric if n > end]
     start = next((n for n in numeric if _fit(lines[n], separator, values) == 1), len(lines))
 
     # Rows with a damaged cell may come before the first whole one.
@@ -52,7 +55,12 @@ def find_layout(lines: list[str], settings: FileSettings) -> Layout:
     while above and _is_damaged_row(lines[above[-1]], separator, values):
         start = above.pop()
     width = Counter(map(len, rows)).most_common(1)[0][0] if values else 1
-    headings = _headings([lines[n] for n in above[-4:]], separator, width)
+    # R writes quoted row numbers, and gives them no heading.
+    is_numbered = width > 1 and start < len(lines) and lines[start].startswith('"1"')
+    candidates = [lines[n] for n in above[-4:]]
+    if is_numbered and candidates and len(split(candidates[-1], separator)) == width - 1:
+        candidates[-1] = f'""{separator}{candidates[-1]}'
+    headings = _headings(candidates, separator, width)
     return Layout(separator, start, headings, values, tuple(lines[first:start]))
 
 
@@ -91,6 +99,20 @@ def _value_columns(rows: list[list[str]]) -> dict[int, Kind]:
     return values
 
 
+def _end_of_details(lines: list[str], used: list[int], separator: str, width: int) -> int:
+    """`Age,45` looks like the row `N,797`. But a detail is named once, and headings follow."""
+    names: set[str] = set()
+    end = -1
+    for n in used[:TYPICAL_ROWS]:
+        name, *others = _cells(lines[n], separator) or [""]
+        if name in names or kind_of(name) != "text":
+            break
+        names.add(name)
+        if len(others) + 1 >= width and not re.search(r"\d", lines[n]):
+            end = n
+    return end
+
+
 def _fit(line: str, separator: str, values: dict[int, Kind]) -> float:
     """The share of the value columns that `line` fills as a row would."""
     cells = _cells(line, separator)
@@ -108,7 +130,7 @@ def _is_damaged_row(line: str, separator: str, values: dict[int, Kind]) -> bool:
         return False  # a heading, or a detail such as `Age,45`
     if len(values) == 1:
         is_mistyped = re.fullmatch(r"[^\w]*\d[\d.,]*[^\s\d]{0,2}\d*\s*", "".join(words))
-        return bool(is_mistyped) or (kinds == ["missing"] and line.strip(" -") != "")
+        return bool(is_mistyped) or (kinds == ["missing"] and "--" not in line)
     if separator != SPACE and len(cells) <= max(values) and kinds[0] != "number":
         return False  # a date, as a title
     return _fit(line, separator, values) > 0 and (len(cells) > 1 or separator == SPACE)
@@ -123,10 +145,17 @@ def _headings(above: list[str], separator: str, width: int) -> tuple[str, ...]:
             continue
         if not units and all(UNIT_CELL.fullmatch(name) for name in names):
             units = names
-        elif len(names) >= width - (width > 2) and (separator != SPACE or len(names) == width):
+        elif _can_head(names, separator, width):
             pairs = zip_longest(names, units, [""] * width, fillvalue="")
             return tuple(_with_unit(name, unit) for name, unit, _ in pairs)
     return tuple(name for name, _ in zip_longest(units, [""] * width, fillvalue=""))
+
+
+def _can_head(names: list[str], separator: str, width: int) -> bool:
+    if separator == SPACE:
+        return len(names) == width
+    is_detail = any(kind_of(name) == "number" for name in names)
+    return len(names) >= width or (len(names) > 1 and not is_detail)
 
 
 def _with_unit(name: str, unit: str) -> str:

@@ -52,6 +52,6 @@ def has_thousands(cells: Sequence[str]) -> bool:
     sure = [text for text in texts if not EITHER.fullmatch(text) and not math.isnan(number(text))]
     if marked := [text for text in sure if mark in text]:
         return not any(PLAIN.fullmatch(text) for text in marked)
-    # Beside 797, 1,023 is a thousand. Beside 1, or beside 797 as 796,875 is, it is not.
+    # 1,023 is a thousand if that puts it near the plain numbers: beside 797, but not beside 1.
     sizes = [size for text in sure if (size := abs(number(text)))]
-    return bool(sizes) and 100 <= min(sizes) > 10 * min(abs(number(text)) for text in unsure)
+    return bool(sizes) and min(sizes) >= 100 and min(abs(number(text)) for text in unsure) < 5

@@ -33,12 +33,18 @@ def split(line: str, separator: str) -> list[str]:
 
 def find_separator(lines: list[str], heading: str) -> str:
     """`lines` are typical rows, and `heading` is the line above the first row."""
-    bare = [QUOTED.sub("0", line).strip(" ") for line in lines]
+    bare = [QUOTED.sub("0.0", line).strip(" ") for line in lines]
 
     def in_most(mark: str) -> bool:
         return sum(mark in line for line in bare) > len(bare) / 2
 
+    if not any(map(str.isdigit, "".join(lines))):  # headings, and no rows
+        return next((mark for mark in "\t;|," if in_most(mark)), NONE)
+    # Under headings with commas between them, a bar or semicolon is inside a cell.
+    has_commas = heading.count(",") > 1 and all(line.count(",") > 1 for line in bare[-3:])
     for mark in "\t;|":
+        if has_commas and mark != "\t" and mark not in heading:
+            continue
         if in_most(mark) or (mark in heading.strip() and any(mark in line for line in bare)):
             return mark
     if _commas_separate(bare, heading):

@@ -19,7 +19,8 @@ log = logging.getLogger("rrwatch")
 OPENING_LINES = 3000  # these settle a text's layout
 LONGEST_FOOTER = 1000
 
-NO_CONTENT = re.compile(r"[\s,;|\"]*|[\s|:+]*[-=_*]{3}[-=_*\s|:+]*")
+# A lone "" is how CSV writers tell an empty cell from a blank line.
+NO_CONTENT = re.compile(r"(?!\"\"$)[\s,;|\"]*|[\s|:+]*[-=_*]{3}[-=_*\s|:+]*")
 SUMMARY = re.compile(
     r"[\s,;|\"]*((grand |sub)?totale?s?|sum(me|a)?|gesamt|mean|average|avg|mittelwert|moyenne"
     r"|media|median|min(imum)?|max(imum)?|sd|std|sdnn|rmssd|count)\b",
@@ -66,8 +67,9 @@ class Table:
         rows, line_numbers = [], []
         for row, line_number in zip(self.rows, self.line_numbers, strict=True):
             end = len(row) - (not row[-1].strip())  # a line may end with a separator
-            rows += [[cell] for cell in row[:end]]
-            line_numbers += [line_number] * end
+            is_labelled = end > 1 and row[0].strip()[:1].isalpha() and kind_of(row[0]) == "text"
+            rows += [[cell] for cell in row[is_labelled:end]]
+            line_numbers += [line_number] * (end - is_labelled)
         return replace(self, headings=("",), rows=rows, line_numbers=line_numbers)
 
 

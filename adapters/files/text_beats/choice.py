@@ -76,7 +76,9 @@ def _ticks_evenly(column: Column) -> bool:
 
 def _is_ecg(table: Table, column: Column, settings: FileSettings, sampled: bool) -> bool:
     values, rate_hz = column.values, settings.rate_hz
-    is_waveform = shapes.is_waveform(values)
+    # Intervals counted in samples come with a rate too.
+    expected = rate_hz is not None and not shapes.interval_unit(values / rate_hz)
+    is_waveform = shapes.is_waveform(values, expected)
     if sampled or (is_waveform and (rate_hz or not shapes.could_be_heart_rate(values))):
         return True
     if rate_hz is None:
@@ -96,7 +98,7 @@ def _best_named(table: Table, named: list[Column]) -> Column:
 
     def rank(column: Column) -> tuple[bool, int]:
         fits = shapes.interval_unit(column.values, shapes.POSSIBLE) and not _is_flag(column)
-        extra = [word for word in column.words if len(word) > 3 and "interval" not in word]
+        extra = [word for word in column.words if len(word) > 2 and "interval" not in word]
         return not fits or shapes.is_rising(column.values), len(extra)
 
     best = [column for column in named if rank(column) == min(map(rank, named))]

@@ -6,14 +6,13 @@ arrival clock says when a phone heard of each interval, so only a lasting slip i
 
 import logging
 import math
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 
 from adapters.files.dropouts import SHORTEST_GAP_S
-from adapters.files.tables.numbers import number
 from adapters.files.tables.table import Table
-from adapters.files.text_beats.columns import UNIX_TIMES_S, Column, TimeReader
+from adapters.files.text_beats.columns import Column, TimeReader, empatica_start
 from monitor.arrays import Floats
 
 log = logging.getLogger("rrwatch")
@@ -26,7 +25,7 @@ class Clocks:
     def __init__(
         self, opening: Table, times: list[Column], rr_ms: Floats, sample_s: float | None
     ) -> None:
-        """`rr_ms` are the intervals of the opening rows. `sample_s` is their unit, if samples."""
+        """`rr_ms` has each opening row's interval, or NaN. `sample_s` is the unit, if samples."""
         self._label = opening.label
         self.origin = empatica_start(opening)
         self.is_given = self.origin is not None or {*opening.headings} >= OWN_HEADINGS
@@ -92,17 +91,10 @@ class Clocks:
             )
 
 
-def empatica_start(table: Table) -> datetime | None:
-    """Empatica heads its first column with the Unix time from which it counts."""
-    start_s = number(table.headings[0])
-    is_start = UNIX_TIMES_S[0] < start_s < UNIX_TIMES_S[1]
-    return datetime.fromtimestamp(start_s, UTC) if is_start else None
-
-
 def _unit_s(column: Column, rr_s: Floats, sample_s: float | None) -> float | None:
     """The unit in which the column advances about as fast as the intervals add up."""
     span = min(4, len(column.values) - 1)
-    if span < 1:
+    if span < 1 or np.isnan(rr_s).all():
         return None
     step = np.median(column.values[span:] - column.values[:-span]) / span
     rr = np.nanmedian(rr_s) * np.mean(~np.isnan(rr_s))

@@ -7,7 +7,7 @@ import numpy as np
 
 from adapters.files.tables import stamps
 from adapters.files.tables.cells import kind_of, parts_of
-from adapters.files.tables.numbers import numbers
+from adapters.files.tables.numbers import number, numbers
 from adapters.files.tables.table import Table
 from adapters.files.text_beats import shapes
 from adapters.files.text_beats.headings import Role, read_heading
@@ -72,6 +72,13 @@ class TimeReader:
         return numbers(cells, self._column.thousands_below) * self._unit_s
 
 
+def empatica_start(table: Table) -> datetime | None:
+    """Empatica heads its first column with the Unix time from which it counts."""
+    start_s = number(table.headings[0])
+    is_start = UNIX_TIMES_S[0] < start_s < UNIX_TIMES_S[1]
+    return datetime.fromtimestamp(start_s, UTC) if is_start else None
+
+
 def describe_columns(table: Table) -> list[Column]:
     """Those that hold numbers or times."""
     described = (_describe(table, n) for n in range(min(len(table.headings), MOST_COLUMNS)))
@@ -83,16 +90,27 @@ def _describe(table: Table, index: int) -> Column | None:
     filled = [cell for cell in cells if cell.strip() not in ("", "[]")]
     kinds = [kind_of(cell) for cell in filled[:40]]
     is_stamps = kinds.count("stamp") > kinds.count("number")
+    role, unit, words = read_heading(table.headings[index])
+    if index == 0 and empatica_start(table):
+        role, unit = "time", "s"
     thousands_below = 0 if is_stamps else table.thousands_below(index)
     if is_stamps:
         values = stamps.Midnights().unwrap(stamps.seconds(filled))
     else:
         values = numbers(filled, thousands_below)
-        for row in np.flatnonzero(np.isnan(values)):  # a list stands as its first item
+        # A list stands as its first item. Among intervals, `812 798` is one.
+        is_list = np.isnan(values) | ((values > 1e5) & (role == "interval"))
+        for row in np.flatnonzero(is_list):
             values[row] = numbers(parts_of(filled[row])[:1] or [""])[0]
     values = values[abs(values) < 1e30]
     if not len(values) or kinds.count("text") > len(kinds) / 2:
         return None
-    role, unit, words = read_heading(table.headings[index])
+    if role in ("time", "beat time") and not is_stamps and _go_up_and_down_as_intervals(values):
+        role = "interval"  # such as `Time between beats` or `Peak to peak`
     name, share = table.column_name(index), len(filled) / len(cells)
     return Column(index, name, role, unit, words, is_stamps, thousands_below, values, share)
+
+
+def _go_up_and_down_as_intervals(values: Floats) -> bool:
+    falls = np.diff(values) < 0
+    return falls.sum() > max(2, len(falls) / 5) and shapes.interval_unit(values) is not None

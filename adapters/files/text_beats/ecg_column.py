@@ -13,7 +13,6 @@ from adapters.files.settings import FileSettings
 from adapters.files.signals.ecg import LOWEST_RATE_HZ, detector, millivolts_per
 from adapters.files.tables.numbers import number, numbers
 from adapters.files.tables.table import Table
-from adapters.files.text_beats import shapes
 from adapters.files.text_beats.bad_rows import BadRows
 from adapters.files.text_beats.columns import Column, TimeReader
 from monitor.arrays import Floats
@@ -49,21 +48,27 @@ def find_sample_clock(times: list[Column]) -> SampleClock | None:
 
 def _sample_clock(column: Column) -> SampleClock | None:
     steps = np.diff(column.values)
-    if len(steps) < 8:
+    if len(steps) < 8 or (steps < 0).mean() > 0.1:
         return None
     longest = 2.5 * np.percentile(steps, 99)
     usual = steps[abs(steps) <= longest]
     if not len(usual) or (step := usual.mean()) <= 0:
         return None
-    # Unlabelled, steps of 1 count samples, and other steps of a few are ms.
-    guess_s = 1.0 if step < 0.1 else None if shapes.is_count(column.values) else 1e-3
-    unit_s = column.known_unit_s or (guess_s if column.role or not 0.2 < step < 2 else None)
+    unit_s = column.known_unit_s or _likely_unit_s(usual)
     if unit_s is None or (rate_hz := 1 / (step * unit_s)) < 0.99 * LOWEST_RATE_HZ:
         return None
     # Rounded times leave the rate a little uncertain. Within that, a whole number is meant.
     doubt_hz = rate_hz * (np.ptp(usual) / usual.sum() + 1e-9)
     rate_hz = round(rate_hz) if abs(rate_hz - round(rate_hz)) <= doubt_hz else rate_hz
     return SampleClock(column, unit_s, float(rate_hz), float(longest * unit_s))
+
+
+def _likely_unit_s(steps: Floats) -> float | None:
+    """Even steps of a few are ms. Steps of 1 may only count, and uneven ones may be beats."""
+    if steps.mean() < 0.1:
+        return 1.0
+    is_even = np.ptp(steps) < 0.02 * steps.mean() or (np.ptp(steps) == 1 and not (steps % 1).any())
+    return 1e-3 if is_even and steps.mean() > 1.5 else None
 
 
 def stated_rate_hz(preamble: tuple[str, ...]) -> float | None:
@@ -100,7 +105,7 @@ class EcgColumn:
         self._times = TimeReader(clock.column, clock.unit_s) if clock else None
         self._longest_step_s = clock.longest_step_s if clock else math.inf
         self._last_s = math.nan
-        self._bad_rows = BadRows(opening.label, settings)
+        self.bad_rows = BadRows(opening.label, settings)
 
     def samples(self, table: Table) -> Floats:
         """NaN stands for lead off, and for samples that the time column shows to be missing."""
@@ -108,7 +113,7 @@ class EcgColumn:
         samples = numbers(cells) * self._millivolts
         for row in np.flatnonzero(np.isnan(samples)).tolist():
             if cells[row].strip().casefold() not in LEAD_OFF:
-                self._bad_rows.report(table, row, self._index, "a sample")
+                self.bad_rows.report(table, row, self._index, "a sample")
         if self._times is None:
             return samples
         time_s = np.concatenate(([self._last_s], self._times.read(table)))
@@ -127,5 +132,5 @@ class EcgColumn:
         return self._channel.push(self.samples(table))
 
     def finish(self) -> list[Found]:
-        self._bad_rows.finish()
+        self.bad_rows.finish()
         return self._channel.finish()

@@ -32,6 +32,7 @@ ROLES: tuple[tuple[Role, str], ...] = (
     ("count", r"^(beat|index|idx|n|no|nr|num|number|row|id|seq|schlag|sample)( n\w*| index)?$"),
 )
 UNITS = {
+    "1/1024": r"\b1024\b",
     "ms": r"\b(ms|msecs?|msek|millis\w*|milis\w*|мс|rrms)\b|毫秒|ミリ秒",
     "us": r"\b([uμ]s|micros\w*)\b",
     "ns": r"\b(ns|nanos\w*)\b",
@@ -64,6 +65,6 @@ def read_heading(text: str) -> Heading:
         role = "ecg"
     unit = next((unit for unit, pattern in UNITS.items() if re.search(pattern, joined)), "")
     bracketed = re.search(r"[(\[]([^)\]]+)[)\]]\s*$", plain)
-    if bracketed and ("/" in bracketed[1] or ":" in bracketed[1] or not unit):
+    if bracketed and (re.search(r"/\D|:", bracketed[1]) or not unit):
         unit = "other"
     return Heading(role, unit, words)

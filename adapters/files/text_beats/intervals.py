@@ -1,6 +1,7 @@
 """Reads a column of intervals."""
 
 import math
+import re
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from adapters.files.text_beats.clocks import Clocks
 from adapters.files.text_beats.columns import Column
 from adapters.files.text_beats.flags import OneStream, flagged
 from adapters.files.text_beats.units import settle_unit, unit_in_words
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Bools, Floats, Ints
 from monitor.feed import Beats, Gap
 from monitor.units import to_ms
 
@@ -29,6 +30,7 @@ class IntervalColumn:
         self, opening: Table, column: Column, times: list[Column], settings: FileSettings
     ) -> None:
         self._index = column.index
+        self._width = _width(opening, column.index)
         self._rate_hz = settings.rate_hz
         where = f"{opening.label}, {column.name}" if any(opening.headings[1:]) else opening.label
         values = column.values
@@ -39,13 +41,15 @@ class IntervalColumn:
         self.source = f"{opening.label}: intervals in {unit_in_words(self._unit, settings)}"
         if len(opening.headings) > 1 or opening.headings[0]:
             self.source += f", from {column.name}"
-        is_own = opening.headings[column.index] == "rr_ms"
-        self._thousands_below = 100 if self._unit != "s" and not is_own else 0
+        # Whatever the other rows are like, 1,023 ms is a second and not a thousandth of one.
+        self._thousands_below = 0 if self._unit == "s" else 100 if column.thousands_below else 10
         # A log with a row for each packet or sample leaves the cell empty when no beat came.
         self._is_sparse = column.filled < 0.75 and bool(times) and len(opening.rows) >= 8
 
         sample_s = 1 / self._rate_hz if self._unit == "samples" and self._rate_hz else None
-        self._clocks = Clocks(opening, times, self._to_ms(opening.cells(self._index)), sample_s)
+        alone_ms, is_unusual = self._one_a_row(opening)
+        alone_ms[is_unusual] = np.nan
+        self._clocks = Clocks(opening, times, alone_ms, sample_s)
         self.origin = self._clocks.origin
         self._one_stream = OneStream(opening)
         self._bad_rows = BadRows(opening.label, settings)
@@ -79,24 +83,28 @@ class IntervalColumn:
         values[(values < 0) | (values > LONGEST_MS)] = np.nan
         return to_ms(values, self._unit, self._rate_hz) + 0.0  # -0 becomes 0
 
+    def _one_a_row(self, table: Table) -> tuple[Floats, Bools]:
+        """Each row's cell as one interval, and the rows that need a closer look."""
+        rr_ms = self._to_ms(table.cells(self._index))
+        width = self._width
+        is_wide = [len(row) > width and any(row[width:]) for row in table.rows]
+        return rr_ms, ~(rr_ms < LISTED_MS[1]) | np.array(is_wide, np.bool_)
+
     def _intervals(self, table: Table) -> tuple[Floats, Ints]:
         """Every interval, with NaN for a bad row, and the row that each is from."""
-        cells, width = table.cells(self._index), len(table.headings)
-        rr_ms = self._to_ms(cells)
-        is_unusual = ~(rr_ms < LISTED_MS[1])
-        is_unusual |= np.fromiter(map(len, table.rows), np.int64, len(cells)) > width
+        rr_ms, is_unusual = self._one_a_row(table)
         unusual = np.flatnonzero(is_unusual).tolist()
         found = {row: self._row_ms(table, row, rr_ms[row]) for row in unusual}
-        counts = np.ones(len(cells), np.int64)
+        counts = np.ones(len(rr_ms), np.int64)
         counts[[*found]] = [len(each) for each in found.values()]
-        row_of = np.repeat(np.arange(len(cells)), counts)
+        row_of = np.repeat(np.arange(len(rr_ms)), counts)
         rr_ms = rr_ms[row_of]
         rr_ms[is_unusual[row_of]] = [value for each in found.values() for value in each]
         return rr_ms, row_of
 
     def _row_ms(self, table: Table, row: int, alone_ms: float) -> list[float]:
         """A row may hold several intervals: as a list in the cell, or in cells past the last."""
-        cells, width = table.rows[row], len(table.headings)
+        cells, width = table.rows[row], self._width
         extra = [cell for cell in cells[width:] if any(map(str.isdigit, cell))]
         parts = parts_of("".join(cells[self._index : self._index + 1]))
         if self._index == width - 1:
@@ -136,6 +144,15 @@ class IntervalColumn:
                 item, begin = Beats(item.rr_ms, time_s[begin:end]), end
             timed.append(item)
         return timed
+
+
+def _width(opening: Table, index: int) -> int:
+    """Cells with no heading after the intervals' own may be more of them, or parts of one."""
+    if opening.headings[index] and not any(opening.headings[index + 1 :]):
+        following = (cell.strip() for row in opening.rows for cell in row[index + 1 :])
+        if any(re.fullmatch(r"\d{3,4}(\.\d+)?|\d\.\d{3,}", cell) for cell in following):
+            return index + 1
+    return len(opening.headings)
 
 
 def _is_named_ms(column: Column) -> bool:

@@ -19,7 +19,7 @@ from monitor.errors import InputError
 log = logging.getLogger("rrwatch")
 
 BATCH_LINES = 5000  # bounds the memory that rows take
-LINES_BEFORE_REFUSAL = 100
+ROWS_BEFORE_REFUSAL = 30
 
 
 class TextReader:
@@ -57,14 +57,15 @@ class TextReader:
         if last or count >= OPENING_LINES:
             lines = self._opening[: settings.skip_lines + OPENING_LINES]
             return make_plan(lines, self._label, settings)
-        if count < self._next_try and not paused:
+        if count <= 0 or (count < self._next_try and not paused):
             return None
         self._next_try = count + count // 16  # so that a long wait does not take quadratic time
         try:
             plan = make_plan(self._opening, self._label, settings)
         except InputError:
-            # Telling an ECG from intervals takes some seconds of it.
-            if count < LINES_BEFORE_REFUSAL or settings.rate_hz:
+            rows = sum(line.lstrip(' "-')[:1].isdigit() for line in self._opening[-count:])
+            # With a rate it may be an ECG, which takes some seconds to tell from intervals.
+            if rows < ROWS_BEFORE_REFUSAL or settings.rate_hz:
                 return None
             raise
         is_likely = paused and not (plan.is_list and plan.rows < 3)
@@ -94,6 +95,7 @@ def read_lines(document: Document, lines: list[str], settings: FileSettings) -> 
     assert column is not None
     if isinstance(column, EcgColumn):
         samples = np.concatenate([column.samples(table) for table in tables])
+        column.bad_rows.finish()
         return Ecg(document.name, column.source, column.rate_hz, samples, column.origin)
     items = [item for table in tables for item in column.push(table)]
     return recording_of(document.name, column.source, items + column.finish(), column.origin)

@@ -14,7 +14,7 @@ HEART_RATES_BPM = (25, 240)
 def typical(values: Floats) -> float:
     """The median, without the zeros that some devices write until they find a beat."""
     known = values[values != 0]
-    return float(np.median(known)) if len(known) else 0.0
+    return float(np.percentile(known, 50, method="lower")) if len(known) else 0.0
 
 
 def interval_unit(values: Floats, ranges: dict[Unit, tuple[float, float]] = USUAL) -> Unit | None:
@@ -38,17 +38,18 @@ def is_rising(values: Floats) -> bool:
     if len(values) < 3 or (steps >= 0).mean() < 0.85 or (steps > 0).mean() < 0.3:
         return False
     in_seconds = interval_unit(steps) == "s" and bool((values % 1).any())
-    if len(values) < 5 and not in_seconds and values[0] != 0:
-        return bool(values[0] > POSSIBLE["ms"][1])
+    if len(values) < 5 and not in_seconds:
+        return bool((steps > 0).all() and not 0 < values[0] <= POSSIBLE["ms"][1])
     all_intervals = any(low <= values[0] <= values[-1] <= high for low, high in POSSIBLE.values())
     return not all_intervals or (in_seconds and values[0] > POSSIBLE["s"][1])
 
 
-def is_waveform(values: Floats) -> bool:
+def is_waveform(values: Floats, is_expected: bool) -> bool:
     """An ECG is spikes of several samples each. In intervals, a jump is undone by the next."""
     steps = np.diff(values)
     if len(steps) < 500 or not (power := np.mean(steps**2)):
         return False
-    is_spiky = np.mean(steps**4) > 8 * power**2
-    is_smooth = np.mean(steps[1:] * steps[:-1]) > 0.35 * power
+    # Below 200 Hz a spike is few samples wide, and the two overlap. Expectation decides there.
+    is_spiky = np.mean(steps**4) > 6 * power**2
+    is_smooth = np.mean(steps[1:] * steps[:-1]) > (0.2 if is_expected else 0.45) * power
     return bool(is_spiky and is_smooth)

@@ -9,8 +9,10 @@ from monitor.units import Unit
 
 def settle_unit(values: Floats, where: str, stated: str, settings: FileSettings) -> Unit:
     """`stated` is the unit that the file gives, if any. The user's goes before it."""
-    if settings.unit:
+    if settings.unit == "samples" or (settings.unit and not shapes.could_be_heart_rate(values)):
         return settings.unit
+    if stated == "1/1024":
+        raise InputError(f"{where} is in Bluetooth's 1/1024 s; add --unit samples --rate 1024")
     if stated == "samples":
         if settings.rate_hz is None:
             raise InputError(f"{where} counts samples; add --rate HZ")
