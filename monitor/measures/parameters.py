@@ -23,6 +23,7 @@ MAX_DEGREE = 10  # beyond it, a fit on so uneven a grid as ln(scale) loses too m
 MAX_SYMBOLS = 1000
 MAX_WORD_KINDS = 2**62  # a word is held in an int64
 MAX_PERMUTATION_M = 20  # 21! is more kinds than that
+ANALYTICAL_RANGE = "the analytical curve holds for 0 <= beta < 1"
 
 
 def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
@@ -79,6 +80,18 @@ def check_pmse(scales: int, degree: int = PMSE_DEGREE) -> None:
 def check_mie(scales: int, m: int, R: int, words: str, m_name: str = "m") -> None:
     check_parameters({"scales": scales, "R": R, "words": words})
     _check_increment_words(m, R, m_name)
+
+
+def check_hurst(scales: int, **_: object) -> None:
+    if scales < 2:
+        raise InputError("the Hurst exponent is a slope, so scales must be at least 2, not 1")
+
+
+def check_analytical(scales: int, beta: float | None, **_: object) -> None:
+    if beta is None:
+        check_pmse(scales)
+    elif not 0 <= beta < 1:
+        raise InputError(f"{ANALYTICAL_RANGE}, not for {beta}")
 
 
 def _check_increment_words(m: int, R: int, m_name: str = "m") -> None:

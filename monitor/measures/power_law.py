@@ -8,15 +8,13 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from monitor.arrays import Floats
-from monitor.errors import InputError
 from monitor.measures.composite import rcmse
-from monitor.measures.parameters import PMSE_DEGREE, PmseBase, check_pmse
+from monitor.measures.parameters import ANALYTICAL_RANGE, PMSE_DEGREE, PmseBase
 from monitor.measures.result import Result
 from monitor.measures.sample_entropy import mse, sampen
 from monitor.measures.series import Series
 
 BASES = {"mse": mse, "rcmse": rcmse}
-ANALYTICAL_RANGE = "the analytical curve holds for 0 <= beta < 1"
 
 
 def beta_curve(mse: Floats, degree: int = PMSE_DEGREE) -> Floats:
@@ -32,8 +30,6 @@ def pmse_curve(mse: Floats, beta: Floats) -> Floats:
 
 def analytical_curve(beta: float, scales: int, r: float) -> Floats:
     """Equation 2: the MSE of Gaussian 1/f^beta noise, to first order in r."""
-    if not 0 <= beta < 1:
-        raise InputError(f"{ANALYTICAL_RANGE}, not for {beta}")
     at_scale_1 = -math.log(r) - math.log((2 - beta) / (2 * math.sqrt(math.pi * (1 - beta))))
     curve: Floats = at_scale_1 + (beta - 1) / 2 * np.log(np.arange(1.0, scales + 1))
     return curve
@@ -42,6 +38,11 @@ def analytical_curve(beta: float, scales: int, r: float) -> Floats:
 def local_beta(series: Series, degree: int, base: PmseBase, **of_base: Any) -> Result:
     entropy, why_undefined = BASES[base](series, **of_base)
     return Result(beta_curve(np.asarray(entropy), degree), why_undefined)
+
+
+def mean_beta(series: Series, **of_beta: Any) -> Result:
+    """Section III-A estimates a single exponent as the mean of the local ones."""
+    return local_beta(series, **of_beta).averaged()
 
 
 def pmse(series: Series, degree: int, base: PmseBase, **of_base: Any) -> Result:
@@ -60,7 +61,10 @@ def pse(
 ) -> Result:
     """Equation 1: pSE = SampEn |beta| / 2."""
     entropy = sampen(series, m, r, tolerance)
-    exponent = _given_or_estimated(beta, series, m=m, r=r, tolerance=tolerance, **of_fit)
+    if beta is None:
+        exponent = mean_beta(series, m=m, r=r, tolerance=tolerance, **of_fit)
+    else:
+        exponent = Result(beta)
     why_undefined = exponent.why_undefined or entropy.why_undefined
     return Result(float(entropy.values) * abs(float(exponent.values)) / 2, why_undefined)
 
@@ -68,20 +72,14 @@ def pse(
 def analytical_mse(series: Series, beta: float | None, scales: int, m: int, r: float) -> Result:
     """Equation 2, at the series' own exponent unless one is given."""
     if beta is None:
-        check_pmse(scales)
-        estimate, why_undefined = _given_or_estimated(
-            None, series, scales=scales, m=m, r=r, tolerance=None, degree=PMSE_DEGREE, base="mse"
+        estimate, why_undefined = mean_beta(
+            series, scales=scales, m=m, r=r, tolerance=None, degree=PMSE_DEGREE, base="mse"
         )
         beta = float(estimate)
         if not 0 <= beta < 1:
             out_of_range = f"{ANALYTICAL_RANGE}, and the series has beta = {beta:.3f}"
             return Result(np.full(scales, np.nan), why_undefined or out_of_range)
     return Result(analytical_curve(beta, scales, r))
-
-
-def _given_or_estimated(beta: float | None, series: Series, **of_beta: Any) -> Result:
-    """Section III-A estimates a single exponent as the mean of the local ones."""
-    return local_beta(series, **of_beta).averaged() if beta is None else Result(beta)
 
 
 @cache

@@ -6,7 +6,6 @@ from bisect import bisect_left
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.errors import InputError
 from monitor.measures.kernels.matches import count_matches
 from monitor.measures.result import Result
 from monitor.measures.sample_entropy import mse, mse_curve
@@ -29,8 +28,6 @@ def hurst(
     series: Series, scales: int, m: int, r: float, tolerance: float | None, increments: bool
 ) -> Result:
     """Equation 23: H is 1 plus the slope of K2 against ln(block size)."""
-    if scales < 2:
-        raise InputError("the Hurst exponent is a slope, so scales must be at least 2, not 1")
     entropy, why_undefined = k2(series, scales, m, r, tolerance, increments)
     if why_undefined:
         return Result(math.nan, why_undefined)

@@ -89,6 +89,6 @@ def as_finite(numbers: NDArray[np.number]) -> Floats:
         index = int(np.argmin(usable))
         raise InputError(
             f"the series holds {values[index]} at index {index}; "
-            "remove or replace values that are NaN or infinite"
+            "remove or replace values that are NaN, infinite or too large"
         )
     return values

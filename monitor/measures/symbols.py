@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.measures.kernels.levels import running_totals, sample_sd
+from monitor.measures.kernels.levels import FINEST_GRID, running_totals, sample_sd
 from monitor.measures.kernels.patterns import classify, exact_mean, mean_frequencies
 from monitor.measures.series import Series
 
@@ -28,7 +28,9 @@ class NormalClasses:
         whole, self._remainder = exact_mean(reference)
         self._origin, self._count = whole - tie_slack, len(reference)
         sd = sample_sd(reference)
-        self._offsets = _normal_quantiles(classes) * (sd if sd > tie_slack else 0.0)
+        if sd <= tie_slack:  # all at the mean, so in the middle class whatever the SD
+            sd = FINEST_GRID
+        self._offsets = _normal_quantiles(classes) * sd
 
     def of(self, sums: Ints, scale: int = 1) -> Ints:
         """The class, from 0, of each mean of `scale` values, given their sum."""

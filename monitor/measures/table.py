@@ -1,16 +1,25 @@
 """Every measure by name. The Python API, `rrwatch analyze` and live trends all select from here.
 
-A new measure is a function `(series, **parameters) -> Result` and one line of `MEASURES`.
+A new measure is a function `(series, **parameters) -> Result` and one line of `MEASURES`; a
+parameter with a new name also gets its rule in `parameters`.
 Functions are named, not imported, so that the table can be listed without loading numba.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from monitor.errors import InputError
-from monitor.measures.parameters import DEFAULT_R, PMSE_DEGREE, Parameter, check_parameters
+from monitor.measures.parameters import (
+    DEFAULT_R,
+    PMSE_DEGREE,
+    Parameter,
+    check_analytical,
+    check_hurst,
+    check_parameters,
+)
 from monitor.measures.result import Result
 
 if TYPE_CHECKING:
@@ -32,6 +41,8 @@ class Measure:
     """Names and defaults. A default of None stands for a real number that may be left out."""
     is_curve: bool = False
     """One value for each scale, rather than one in all."""
+    own_check: Callable[..., None] | None = None
+    """Limits on the parameters that this measure alone has."""
 
     def checked(self, **given: object) -> dict[str, Parameter]:
         """All the parameters, with defaults for those not given, or an `InputError`."""
@@ -39,7 +50,10 @@ class Measure:
             if name not in self.parameters:
                 known = ", ".join(self.parameters)
                 raise InputError(f"{self.title} has no parameter {name!r}; it takes {known}")
-        return check_parameters({**self.parameters, **given})
+        parameters = check_parameters({**self.parameters, **given})
+        if self.own_check:
+            self.own_check(**parameters)
+        return parameters
 
     def compute(self, series: "Series", **given: object) -> Result:
         """The measure of `series`. It never warns: the result says why a value is undefined."""
@@ -51,10 +65,7 @@ class Measure:
         return result
 
 
-def _curve(title: str, unit: str, function: str, parameters: Mapping[str, Parameter]) -> Measure:
-    return Measure(title, unit, function, parameters, is_curve=True)
-
-
+_curve = partial(Measure, is_curve=True)
 _Defaults = dict[str, Parameter]
 
 _SCALES: _Defaults = {"scales": 20}
@@ -83,7 +94,13 @@ MEASURES: dict[str, Measure] = {
     "pse": Measure("pSE", "nats", "power_law.pse", _PSE),
     "pmse": _curve("pMSE", "nats", "power_law.pmse", _PMSE),
     "apmse": Measure("apMSE", "nats", "power_law.apmse", _PMSE),
-    "analytical_mse": _curve("Analytical MSE", "nats", "power_law.analytical_mse", _ANALYTICAL),
+    "analytical_mse": _curve(
+        "Analytical MSE",
+        "nats",
+        "power_law.analytical_mse",
+        _ANALYTICAL,
+        own_check=check_analytical,
+    ),
     "incren": Measure("IncrEn", "bits", "increment_entropy.incren", _INCREN),
     "mie": _curve("MIE", "bits", "increment_entropy.mie", _SCALES | _INCREN),
     "amie": Measure("aMIE", "bits", "increment_entropy.amie", _SCALES | _INCREN),
@@ -93,7 +110,7 @@ MEASURES: dict[str, Measure] = {
     "mncse": _curve("MNCSE", "", "symbolic_entropy.mncse", _SCALES | _NCSE),
     # One row of the surface, the curve at one tolerance, so that every curve runs over scales.
     "entropy_surface": _curve("K2", "nats", "scaling.k2", _K2),
-    "hurst": Measure("Hurst exponent", "", "scaling.hurst", _K2),
+    "hurst": Measure("Hurst exponent", "", "scaling.hurst", _K2, own_check=check_hurst),
     "smallest_scale": Measure("Smallest scale", SERIES_UNIT, "scaling.smallest_scale", _SMALLEST),
     "fit_error": Measure("Fit error", "nats", "scaling.fit_error", _FIT),
 }

@@ -4,13 +4,11 @@ from numpy.typing import ArrayLike
 
 from monitor.arrays import Floats
 from monitor.measures.parameters import (
-    MAX_SCALES,
     PmseBase,
     finite_number,
-    positive_number,
-    whole_number,
 )
 from monitor.measures.power_law import analytical_curve
+from monitor.measures.table import MEASURES
 from rrwatch.measures.computing import curve, number
 
 
@@ -92,5 +90,5 @@ def analytical_mse(beta: float, scales: int = 20, r: float = 0.15) -> Floats:
     E(s) = -ln(r (2 - beta) / (2 sqrt(pi (1 - beta)))) + (beta - 1) / 2 ln(s), for 0 <= `beta` < 1.
     It holds to first order in `r`, so it falls below the measured curve at large scales.
     """
-    scales = whole_number("scales", scales, 1, MAX_SCALES)
-    return analytical_curve(finite_number("beta", beta), scales, positive_number("r", r))
+    MEASURES["analytical_mse"].checked(beta=finite_number("beta", beta), scales=scales, r=r)
+    return analytical_curve(float(beta), int(scales), float(r))

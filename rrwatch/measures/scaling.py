@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from monitor.arrays import Floats
 from monitor.errors import InputError, UndefinedWarning
+from monitor.measures.parameters import positive_number
 from monitor.measures.scaling import analysed
 from monitor.measures.series import Series
 from monitor.measures.table import MEASURES
@@ -47,22 +48,22 @@ def entropy_surface(
     axis = np.atleast_1d(np.asarray(HALF_OCTAVES_TO_THE_SD if given is None else given, object))
     if not len(axis):
         raise InputError(f"{name} must list at least one value")
+    values = np.array([positive_number(name, value) for value in axis])
     series, k2 = Series.of(x), MEASURES["entropy_surface"]
     shared = {"scales": scales, "m": m, "increments": increments}
-    rows = [k2.compute(series, **shared, **{name: value}) for value in axis]
+    rows = [k2.compute(series, **shared, **{name: value}) for value in values]
     reasons = [
-        f"with {name} = {float(value):g}, {row.why_undefined}"
-        for value, row in zip(axis, rows, strict=True)
+        f"with {name} = {value:g}, {row.why_undefined}"
+        for value, row in zip(values, rows, strict=True)
         if row.why_undefined
     ]
     if reasons:
         warnings.warn(f"K2 is undefined: {'; '.join(reasons)}", UndefinedWarning, stacklevel=2)
 
-    entropy, values = np.array([row.values for row in rows]), axis.astype(np.float64)
     sd = analysed(series, increments).sd * series.level_size
     with np.errstate(divide="ignore", over="ignore"):  # a constant series has no SD to share
         axes = (values, values * sd) if name == "r" else (values / sd, values)
-    return EntropySurface(entropy, *axes)
+    return EntropySurface(np.array([row.values for row in rows]), *axes)
 
 
 def hurst(
