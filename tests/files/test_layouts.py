@@ -110,6 +110,9 @@ def test_a_long_file_is_read_whole(tmp_path):
 
 
 def test_text_loads_no_heavy_package(tmp_path):
-    script = "import rrwatch, sys; rrwatch.read(sys.argv[1]); print(*sys.modules)"
+    script = (
+        "import sys; from adapters.files.formats import FileSettings, Path, read_file;"
+        "read_file(Path(sys.argv[1]), FileSettings()); print(*sys.modules)"
+    )
     modules = subprocess.check_output([sys.executable, "-c", script, saved(tmp_path, PLAIN)])
     assert not {b"numba", b"edfio", b"fitdecode"} & {*modules.split()}
