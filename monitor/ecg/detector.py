@@ -5,7 +5,7 @@ from operator import attrgetter
 from monitor.ecg.peaks import Peak
 from monitor.ecg.tracker import CLEAR_AFTER_S, Beat, Tracker
 
-LEARN_S = 3.0
+LEARN_S = 3.5
 RELEARN_S = 2.5
 SILENCE_S = 7.0  # longer than the pauses of a sick sinus node, which are true intervals
 LONG_BREAK_S = 2.0  # time enough to move an electrode
@@ -13,6 +13,7 @@ LONG_BREAK_S = 2.0  # time enough to move an electrode
 TWIN_LIKENESS = 0.93
 TWIN_RATIO = 1.5
 TWIN_CONTRAST = 2.0
+TWIN_WAIT_S = 2.2  # after this, a peak without a twin will do, if it stands out
 LONE_CONTRAST = 4.0  # more than random noise reaches
 SAME_LIKENESS = 0.97  # more than P waves reach, when they go on through a pause
 
@@ -58,7 +59,7 @@ class Detector:
         if tracker:  # the same beats at another gain
             same = tracker.evidence.beat_shapes.likeness(model) > SAME_LIKENESS
             return model if same and _are_twins(model, tallest) else None
-        waited = peaks[-1].time_s - peaks[0].time_s > LEARN_S
+        waited = peaks[-1].time_s - min(model.time_s, tallest.time_s) > TWIN_WAIT_S
         stands_out = model.height > LONE_CONTRAST * model.floor
         return model if _are_twins(model, tallest) or (waited and stands_out) else None
 
@@ -67,5 +68,5 @@ def _are_twins(lower: Peak, taller: Peak) -> bool:
     return (
         float(lower.shape @ taller.shape) > TWIN_LIKENESS
         and taller.height < TWIN_RATIO * lower.height
-        and lower.height > TWIN_CONTRAST * lower.floor
+        and lower.height > max(TWIN_CONTRAST * lower.floor, lower.ahead)
     )

@@ -109,9 +109,9 @@ class PeakFinder:
         top_s, top = _apex(self._trace, index, 1.0, rate_hz)
         bottom_s, bottom = _apex(self._trace, index, -1.0, rate_hz)
         centre_s = _centre(self._trace, index, rate_hz)
-        outline = _outline(self._trace, index, centre_s, rate_hz)
+        size, tilt, shape = _outline(self._trace, index, centre_s, rate_hz)
         apexes = Apex(time_s + top_s, top), Apex(time_s + bottom_s, bottom)
-        return Peak(time_s, height, floor, ahead, time_s + centre_s, *apexes, *outline)
+        return Peak(time_s, height, floor, ahead, time_s + centre_s, *apexes, size, tilt, shape)
 
 
 @kernel

@@ -8,6 +8,7 @@ from monitor.ecg.fiducial import Fiducial
 from monitor.ecg.peaks import Peak
 
 REFRACTORY_S = 0.2
+FIRST_LOG_ODDS = 1.5  # the first peak may be the T wave of a beat that was not seen
 # When a beat is overdue, the best peak since the last one gets a second look.
 OVERDUE_RR, TOO_LATE_RR = 1.5, 3.0
 SECOND_LOOK_LOG_ODDS = -2.0
@@ -40,6 +41,7 @@ class Tracker:
     def resume(self, start_s: float) -> None:
         """Go on from `start_s`. A beat may have come just before, and left its T wave."""
         self.last_s = start_s - REFRACTORY_S
+        self._needed_log_odds = FIRST_LOG_ODDS
         self._runners_up.clear()
 
     def push(self, peak: Peak) -> list[Beat]:
@@ -47,7 +49,7 @@ class Tracker:
         since_s = peak.time_s - self.last_s
         if since_s > REFRACTORY_S:
             candidate = _Candidate(peak, self.evidence.log_odds(peak, since_s))
-            if candidate.log_odds > 0:
+            if candidate.log_odds > self._needed_log_odds:
                 return [*beats, self._accept(candidate)]
             if (
                 candidate.log_odds > SECOND_LOOK_LOG_ODDS
@@ -68,6 +70,6 @@ class Tracker:
         peak, log_odds = candidate
         noise, tilt = peak.floor / self.evidence.height, peak.tilt / self.evidence.size
         self.evidence.add_beat(peak, peak.time_s - self.last_s)
-        self.last_s = peak.time_s
+        self.last_s, self._needed_log_odds = peak.time_s, 0.0
         self._runners_up.clear()
         return Beat(self._fiducial.time_s(peak), peak, log_odds, noise, tilt)

@@ -1,0 +1,275 @@
+"""Accuracy, delay, speed and noise tolerance of beat detection, with sleepecg beside it.
+
+    python benchmarks/qrs.py DATA [accuracy] [delay] [speed] [noise]
+
+DATA holds PhysioNet's `mitdb` and `nstdb` as folders. Every mitdb record in it is used.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterable
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import sleepecg
+import wfdb  # type: ignore[import-untyped, unused-ignore]
+from scipy.signal import resample_poly  # type: ignore[import-untyped, unused-ignore]
+
+from monitor.arrays import Bools, Floats, Ints
+from monitor.ecg.channel import EcgChannel, Finding, load_kernels
+from monitor.engine import StreamEngine
+from monitor.events import AlertEvent
+from monitor.feed import Beats, Signal
+from monitor.settings import EngineSettings
+
+RATE_HZ = 360
+MATCH_S = 0.15
+BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+PACED = {102, 104, 107, 217}
+# Every setting was chosen on these records, and on the first channel of the noise records.
+DESIGN = {101, 108, 109, 114, 115, 118, 119, 124, 201, 205, 207, 209, 215, 223, 230}
+NOISE_DB = (0, 6, 12, 18)
+
+
+class Record(NamedTuple):
+    number: int
+    leads: Floats
+    beats_s: Floats
+    normal: Bools
+    flutter_s: list[tuple[float, float]]
+    has_af: bool
+
+    def scored(self, times_s: Floats) -> Floats:
+        """The times outside ventricular flutter."""
+        for start_s, end_s in self.flutter_s:
+            times_s = times_s[(times_s < start_s) | (times_s > end_s)]
+        return times_s
+
+
+def read_record(path: Path) -> Record:
+    labels = wfdb.rdann(str(path), "atr")
+    symbols, times_s = np.array(labels.symbol), labels.sample / RATE_HZ
+    is_beat = np.isin(symbols, BEAT_SYMBOLS)
+    return Record(
+        number=int(path.name),
+        leads=read_signals(path),
+        beats_s=times_s[is_beat],
+        normal=np.isin(symbols[is_beat], list("NLR")),
+        flutter_s=list(zip(times_s[symbols == "["], times_s[symbols == "]"], strict=True)),
+        has_af=any(note.startswith(("(AFIB", "(AFL")) for note in labels.aux_note),
+    )
+
+
+@cache
+def read_signals(path: Path) -> Floats:
+    return np.ascontiguousarray(wfdb.rdrecord(str(path)).p_signal.T)
+
+
+def with_noise(record: Record, noise: Floats, snr_db: float) -> Floats:
+    """The first lead with noise throughout, at a ratio defined after PhysioNet's `nst`.
+
+    Signal power is an eighth of the squared peak-to-peak height of a normal beat. Noise power is
+    the square of the RMS within a second. Both are means, less the highest and lowest 5%.
+    """
+    ecg = record.leads[0]
+    centres = np.rint(record.beats_s[record.normal][1:301] * RATE_HZ).astype(int)
+    height = trimmed_mean(np.ptp(ecg[centres[:, None] + np.arange(-18, 19)], axis=1))
+    rms = trimmed_mean(noise[: 300 * RATE_HZ].reshape(-1, RATE_HZ).std(axis=1))
+    gain = height / 8**0.5 / rms / 10 ** (snr_db / 20)
+    # Each record meets a different part of the noise first.
+    noisy: Floats = ecg + gain * np.roll(noise, record.number * 97 * RATE_HZ)[: len(ecg)]
+    return noisy
+
+
+def trimmed_mean(values: Floats) -> float:
+    cut = len(values) // 20
+    return float(np.sort(values)[cut : len(values) - cut].mean())
+
+
+def stream(ecg: Floats, rate_hz: float = RATE_HZ) -> list[Finding]:
+    channel = EcgChannel(rate_hz)
+    return channel.push(ecg) + channel.finish()
+
+
+def beat_times(findings: list[Finding]) -> Floats:
+    """Every beat, including those that only start an interval."""
+    batches = [each for each in findings if isinstance(each, Beats)]
+    ends_s = np.concatenate([[], *(each.time_s for each in batches if each.time_s is not None)])
+    starts_s = ends_s - np.concatenate([[], *(each.rr_ms for each in batches)]) / 1000
+    opening = starts_s > np.concatenate(([-1.0], ends_s[:-1])) + 1e-6
+    return np.sort(np.concatenate((starts_s[opening], ends_s)))
+
+
+def nearest(times_s: Floats, others_s: Floats) -> Ints:
+    return np.searchsorted((others_s[1:] + others_s[:-1]) / 2, times_s)
+
+
+def tally(record: Record, found_s: Floats) -> Ints:
+    """Beats found, missed and invented. No labelled beat is matched twice."""
+    true_s, found_s = record.scored(record.beats_s), record.scored(found_s)
+    partner = nearest(found_s, true_s)
+    hits = len(np.unique(partner[np.abs(true_s[partner] - found_s) <= MATCH_S]))
+    return np.array([hits, len(true_s) - hits, len(found_s) - hits])
+
+
+def rates(tallies: Iterable[Ints]) -> str:
+    hits, missed, invented = np.sum(list(tallies), axis=0)
+    return f"{100 * hits / (hits + missed):6.2f} / {100 * hits / (hits + invented):6.2f}"
+
+
+def good_share(findings: list[Finding]) -> float:
+    """The part of all intervals' time that is marked good."""
+    state, good_ms, all_ms = "good", 0.0, 1e-9
+    for finding in findings:
+        if isinstance(finding, Signal):
+            state = finding.state
+        elif isinstance(finding, Beats):
+            all_ms += finding.rr_ms.sum()
+            good_ms += finding.rr_ms.sum() * (state == "good")
+    return good_ms / all_ms
+
+
+def af_alerts(findings: Iterable[Finding]) -> int:
+    engine = StreamEngine("benchmark", EngineSettings())
+    events = [event for finding in findings for event in engine.take(finding).events]
+    return sum(isinstance(e, AlertEvent) and (e.kind, e.state) == ("af", "raised") for e in events)
+
+
+def interval_errors_ms(record: Record, found_s: Floats) -> Floats:
+    """How far each interval between two normal beats is from the labelled one."""
+    error_s = found_s[nearest(record.beats_s, found_s)] - record.beats_s
+    usable = record.normal & (np.abs(error_s) <= MATCH_S)
+    return np.abs(np.diff(error_s)[usable[1:] & usable[:-1]]) * 1000
+
+
+def resampled(rate_hz: int) -> Callable[[Record], tuple[Floats, int]]:
+    return lambda record: (resample_poly(record.leads[0], rate_hz, RATE_HZ), rate_hz)
+
+
+def with_mains(mains_hz: int) -> Callable[[Record], tuple[Floats, int]]:
+    def add(record: Record) -> tuple[Floats, int]:
+        time_s = np.arange(record.leads.shape[1]) / RATE_HZ
+        return record.leads[0] + np.sin(2 * np.pi * mains_hz * time_s), RATE_HZ
+
+    return add
+
+
+VARIANTS: dict[str, Callable[[Record], tuple[Floats, int]]] = {
+    "first lead": lambda record: (record.leads[0], RATE_HZ),
+    "second lead": lambda record: (record.leads[1], RATE_HZ),
+    "inverted, x200, +512": lambda record: (512 - 200 * record.leads[0], RATE_HZ),
+    "at 100 Hz": resampled(100),
+    "at 125 Hz": resampled(125),
+    "at 1,000 Hz": resampled(1000),
+    "1 mV of 50 Hz": with_mains(50),
+    "1 mV of 60 Hz": with_mains(60),
+}
+
+
+def accuracy(records: list[Record], _: Path) -> None:
+    print(f"{'':22} rrwatch Se / +P   good %   sleepecg Se / +P")
+    for name, variant in VARIANTS.items():
+        ours, theirs, good = [], [], []
+        for record in records:
+            ecg, rate_hz = variant(record)
+            findings = stream(ecg, rate_hz)
+            ours.append(tally(record, beat_times(findings)))
+            good.append(good_share(findings))
+            theirs.append(tally(record, sleepecg.detect_heartbeats(ecg, rate_hz) / rate_hz))
+        print(f"{name:22} {rates(ours)}   {100 * np.mean(good):6.1f}   {rates(theirs)}")
+    errors_ms = []
+    print("record  beats  missed  invented  good %")
+    for record in records:
+        findings = stream(record.leads[0])
+        hits, missed, invented = tally(record, beat_times(findings))
+        errors_ms.append(interval_errors_ms(record, beat_times(findings)))
+        good_percent = 100 * good_share(findings)
+        print(f"{record.number:6} {hits + missed:6} {missed:7} {invented:9} {good_percent:7.1f}")
+    median, high = np.percentile(np.concatenate(errors_ms), [50, 95])
+    print(f"error of normal intervals: median {median:.1f} ms, 95th percentile {high:.1f} ms")
+
+
+def delay(records: list[Record], _: Path) -> None:
+    delays_s: list[float] = []
+    for record in records:
+        channel = EcgChannel(RATE_HZ)
+        for chunk in record.leads[0, : 300 * RATE_HZ].reshape(-1, 4):
+            for finding in channel.push(chunk):
+                if isinstance(finding, Beats) and finding.time_s is not None:
+                    delays_s.extend(channel.now_s - finding.time_s)
+    print(
+        f"delay, first 5 min in chunks of 11 ms: median {np.median(delays_s):.3f} s, "
+        f"{100 * np.mean(np.array(delays_s) <= 0.5):.2f}% within 0.5 s, worst {max(delays_s):.2f} s"
+    )
+
+
+def speed(records: list[Record], _: Path) -> None:
+    """In processor time, so that other work on the machine matters less."""
+    print("times real time    whole   1 s chunks   0.1 s chunks   sleepecg, whole")
+    for rate_hz in (125, RATE_HZ, 1000):
+        seconds, ecg_s = np.zeros(4), 0.0
+        for record in records[:4]:
+            ecg = resampled(rate_hz)(record)[0]
+            ecg_s += len(ecg) / rate_hz
+            for column, size in enumerate((len(ecg), rate_hz, rate_hz // 10)):
+                channel, start = EcgChannel(rate_hz), time.process_time()
+                for first in range(0, len(ecg), size):
+                    channel.push(ecg[first : first + size])
+                seconds[column] += time.process_time() - start
+            start = time.process_time()
+            sleepecg.detect_heartbeats(ecg, rate_hz)
+            seconds[3] += time.process_time() - start
+        print(f"{rate_hz:7} Hz", *(f"{ecg_s / each:13,.0f}" for each in seconds))
+
+
+def noise(records: list[Record], data: Path) -> None:
+    """On records without AF, that raise no AF alert from their labelled beats either."""
+    channel = 0 if records[0].number in DESIGN else 1
+    labelled = [Beats(np.diff(each.beats_s) * 1000, each.beats_s[1:]) for each in records]
+    records = [
+        r for r, b in zip(records, labelled, strict=True) if not r.has_af and not af_alerts([b])
+    ]
+    print(f"noise channel {channel}, on records", *(record.number for record in records))
+    print("noise  dB  rrwatch Se / +P  good %  poor spells  AF alerts  ungated  sleepecg Se / +P")
+    for kind, snr_db in product(("em", "ma", "bw"), NOISE_DB):
+        ours, theirs, good, counts = [], [], [], np.zeros(3, np.int64)
+        for record in records:
+            ecg = with_noise(record, read_signals(data / "nstdb" / kind)[channel], snr_db)
+            findings = stream(ecg)
+            ours.append(tally(record, beat_times(findings)))
+            theirs.append(tally(record, sleepecg.detect_heartbeats(ecg, RATE_HZ) / RATE_HZ))
+            good.append(good_share(findings))
+            spells = sum(isinstance(each, Signal) and each.state == "poor" for each in findings)
+            ungated = (each for each in findings if not isinstance(each, Signal))
+            counts += [spells, af_alerts(findings), af_alerts(ungated)]
+        print(
+            f"{kind:5} {snr_db:3}  {rates(ours)} {100 * np.mean(good):7.1f} "
+            f"{counts[0]:12} {counts[1]:10} {counts[2]:8}  {rates(theirs)}"
+        )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (accuracy, delay, speed, noise)}
+    parser = argparse.ArgumentParser(description="Benchmark beat detection.")
+    parser.add_argument("data", type=Path, help="the folder that holds mitdb and nstdb")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default, all")
+    arguments = parser.parse_args()
+    paths = [path.with_suffix("") for path in sorted(arguments.data.glob("mitdb/*.dat"))]
+    if not paths:
+        parser.error(f"there are no signal files in {arguments.data / 'mitdb'}")
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"unknown part: {', '.join(unknown)}")
+    records = [read_record(path) for path in paths if int(path.name) not in PACED]
+    load_kernels()
+    for title, in_design in (("Design", True), ("Held-out", False)):
+        group = [record for record in records if (record.number in DESIGN) == in_design]
+        for name in (arguments.parts or parts) if group else ():
+            print(f"\n{title} records: {name}", flush=True)
+            parts[name](group, arguments.data)
+
+
+if __name__ == "__main__":
+    main()

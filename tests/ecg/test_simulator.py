@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from adapters.ecg_simulator import simulate_ecg
+from tests.ecg.traces import beat_times
+
+
+@pytest.mark.parametrize("rate_hz", [125, 360, 1000])
+def test_r_peaks_are_at_the_given_times(rate_hz):
+    times_s = beat_times(400, 0.3, 1.5)  # several blocks of work
+    ecg_mv = simulate_ecg(times_s, rate_hz)
+    assert len(ecg_mv) == round((times_s[-1] + 1) * rate_hz)
+    around = np.rint(times_s * rate_hz).astype(int)[:, None] + np.arange(-20, 21)
+    peaks = around[:, 0] + ecg_mv[around].argmax(axis=1)
+    assert np.abs(peaks / rate_hz - times_s).max() < 0.5 / rate_hz + 0.002
+    assert ecg_mv[peaks] == pytest.approx(1.2, abs=0.3)
+
+
+def test_a_beat_has_its_five_waves():
+    ecg_mv = simulate_ecg(np.array([1.0]), 1000)
+    p, q, r, s, t = ecg_mv[[840, 966, 1000, 1036, 1300]] - ecg_mv[700]
+    assert s < q < 0 < p < t < r
+
+
+def test_the_seed_decides_the_noise():
+    first, again, other = (simulate_ecg(beat_times(5), 250, seed) for seed in (1, 1, 2))
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+def test_a_beat_at_time_zero_does_not_wrap_round_to_the_end():
+    assert np.abs(simulate_ecg(np.array([0.0]), 250)[-100:]).max() < 0.1
+
+
+def test_no_beats_give_a_second_of_baseline():
+    assert len(simulate_ecg(np.array([]), 250)) == 250
