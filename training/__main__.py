@@ -14,7 +14,7 @@ from training.records import DATABASES, Record, load_records, split_into_folds
 
 SEED = 0
 STEPS = 4000
-FOLDS = 4
+FOLDS = 3
 
 
 def main() -> None:

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from monitor.arrays import Bools
 from monitor.rhythm.features import N_FEATURES, describe_all, new_feature_state
-from monitor.rhythm.network import Singles, Weights
+from monitor.rhythm.network import CELL_LIMIT, Singles, Weights
 from training.clips import ClipSampler
 from training.records import Record
 
@@ -34,7 +34,9 @@ class Network(nn.Module):
     def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         """Map features (beat, stream, feature) to log-odds (beat, stream) and the next state."""
         hidden, next_state = self.lstm(self.embed(features).relu(), (state[:1], state[1:]))
-        return self.read_out(hidden)[..., 0], torch.cat(next_state).detach()
+        return self.read_out(hidden)[..., 0], torch.cat(next_state).detach().clamp(
+            -CELL_LIMIT, CELL_LIMIT
+        )
 
     def export(self) -> Weights:
         """Return the weights in the layout of the run-time kernel."""

@@ -10,6 +10,10 @@ from monitor.kernel import kernel
 
 WEIGHTS_PATH = Path(__file__).with_name("weights.npz")
 
+# Left alone, some cells climb into the thousands over hours of one rhythm, far beyond anything
+# that the network met while it was fitted.
+CELL_LIMIT = 50.0
+
 Singles = NDArray[np.float32]
 
 
@@ -80,7 +84,8 @@ def advance(
     admit, keep = scratch[:size], scratch[size : 2 * size]
     update, show = scratch[2 * size : 3 * size], scratch[3 * size :]
     for j in range(size):
-        cell[j] = _sigmoid(keep[j]) * cell[j] + _sigmoid(admit[j]) * _tanh(update[j])
+        value = _sigmoid(keep[j]) * cell[j] + _sigmoid(admit[j]) * _tanh(update[j])
+        cell[j] = min(max(value, np.float32(-CELL_LIMIT)), np.float32(CELL_LIMIT))
     for j in range(size):
         hidden[j] = _sigmoid(show[j]) * _tanh(cell[j])
 

@@ -14,13 +14,13 @@ class DecisionSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     for its whole interval, and a doubtful beat for a part of it.
     """
 
-    bias: float = 0.0
+    bias: float = 0.5
     """Added to every log-odds. Higher is more sensitive."""
 
     margin: float = 1.0
     """Log-odds within this of zero favour the present state. Higher splits fewer episodes."""
 
-    raise_s: float = 12.0
+    raise_s: float = 8.0
     """Evidence for AF that turns the rule on."""
 
     clear_s: float = 6.0
