@@ -16,6 +16,7 @@ class Console:
                 when = clock(event.time)
                 log.info("[%s] %s %s at %s (%s)", event.stream, title, event.state, when, evidence)
             elif isinstance(event, StreamEvent) and event.state == "started":
-                log.info("[%s] %s", event.stream, event.source)
+                resumed = f"; {event.detail} (--fresh starts anew)" if event.detail else ""
+                log.info("[%s] %s%s", event.stream, event.source, resumed)
             elif isinstance(event, StreamEvent) and event.state == "ended":
                 log.info("[%s] ended after %s beats", event.stream, f"{event.beat:,}")

@@ -1,6 +1,6 @@
 """Plays a recording as a live stream."""
 
-import asyncio
+from asyncio import sleep
 from collections.abc import AsyncIterator
 
 import numpy as np
@@ -53,7 +53,7 @@ class Replay(Source):
         pace.next_beat_s = float(time_s[0])
         while begin < len(time_s) and not pace.rewound.is_set():
             if (wait_s := pace.wait_s()) > 0:
-                await asyncio.sleep(min(max(wait_s, SHORTEST_SLEEP_S), LONGEST_SLEEP_S))
+                await sleep(min(max(wait_s, SHORTEST_SLEEP_S), LONGEST_SLEEP_S))
                 continue
             end = min(int(np.searchsorted(time_s, pace.position_s, "right")), begin + MAX_BATCH)
             pace.next_beat_s = float(time_s[min(end, len(time_s) - 1)])

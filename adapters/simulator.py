@@ -73,7 +73,7 @@ def fibrillation_ms(mean_rr_ms: float, beats: int, random: np.random.Generator) 
 
 def _drift_amplitude(per_beat: Floats) -> Floats:
     """Power falls as 1/f, and faster above 0.1 cycles a beat, as the heart's does."""
-    return 1 / (np.sqrt(per_beat) * np.hypot(1, per_beat / 0.1))
+    return (per_beat * (1 + (per_beat / 0.1) ** 2)) ** -0.5
 
 
 def _activity_amplitude(per_beat: Floats) -> Floats:
@@ -85,7 +85,7 @@ def _noise(
     count: int, random: np.random.Generator, amplitude: Callable[[Floats], Floats]
 ) -> Floats:
     """Gaussian noise of SD 1, with the given amplitude at each frequency."""
-    frequency = np.fft.rfftfreq(max(count, 4))[1:]
+    frequency = np.fft.rfftfreq(max(count, 4))[1:].astype(np.float64)
     spectrum = amplitude(frequency) * (random.normal(size=(len(frequency), 2)) @ [1, 1j])
     noise = np.fft.irfft(np.append(0, spectrum), max(count, 4))
     scaled: Floats = noise[:count] / noise.std()

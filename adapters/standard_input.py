@@ -49,7 +49,7 @@ class StandardInput(Source):
             _check_size(len(data))
         document = Document(STREAM, LABEL, bytes(data))
         recording = formats.read_document(document, kind, self._settings)
-        yield Opened(recording.source, live=True, origin=recording.origin)
+        yield Opened(recording.source, live=True, anonymous=True, origin=recording.origin)
         for item in recording.items():
             yield item
 
@@ -67,7 +67,7 @@ class StandardInput(Source):
                 items = column.push(table) + (column.finish() if last else [])
                 if not opened:
                     opened = True
-                    yield Opened(column.source, live=True, origin=column.origin)
+                    yield Opened(column.source, live=True, anonymous=True, origin=column.origin)
                 for item in items:
                     has_beats |= isinstance(item, Beats)
                     yield item

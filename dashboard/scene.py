@@ -75,8 +75,10 @@ def scene_from_store(reader: StoreReader, history: StreamHistory, view: View) ->
     beats = np.empty(len(rows), BEAT)
     beats["time_s"], beats["rr_ms"] = rows.T
     windows = reader.lowest_windows(history.recording, *view.widened(step_reach_s(history)), bin_s)
-    same_scales = [window_row(window) for window in windows if len(window.mse) == measures.scales]
-    return Scene(view, beats, np.array(same_scales, window_dtype(measures.scales)))
+    same_scales = [
+        window_row(window, measures) for window in windows if len(window.mse) == measures.scales
+    ]
+    return Scene(view, beats, np.array(same_scales, window_dtype(measures)))
 
 
 def step_reach_s(history: StreamHistory) -> float:

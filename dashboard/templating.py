@@ -9,6 +9,7 @@ from bokeh.resources import Resources
 from jinja2 import Environment, FileSystemLoader
 
 from dashboard.charts import style
+from monitor.trends import chosen_trends
 from monitor.wording import NOTICE, clock
 
 FOLDER = Path(__file__).parent
@@ -21,11 +22,11 @@ TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 TEMPLATES.globals.update(notice=NOTICE, heat_gradient=", ".join(style.HEAT[::17]))
-TEMPLATES.filters["clock"] = clock
+TEMPLATES.filters.update(clock=clock, chosen_trends=chosen_trends)
 
 
 def standalone_page(template: str, title: str, plots: Sequence[Plot], **variables: object) -> str:
     """One file of HTML, with Bokeh and the charts' data inside it."""
-    resources = Resources("inline", components=["bokeh"], log_level="warn")
+    resources = Resources("inline", log_level="warn")
     page = TEMPLATES.get_template(template)
     return file_html(list(plots), resources, title, template=page, template_variables=variables)

@@ -12,11 +12,13 @@ from monitor.alerts.rule import Change
 from monitor.arrays import Bools
 from monitor.events import AlertEvent, AlertKind, Event, GapEvent, WindowEvent
 from monitor.feed import Beats, Gap, Signal
+from monitor.measures.window import measure_window
 from monitor.observer import Observer
 from monitor.settings import EngineSettings
 from monitor.sliding_window import Step
 from monitor.timeline import Intervals, Timeline
 
+NOISE = "noise"
 TOO_MANY_REJECTED = ("rejected_beats", "too many intervals are out of range")
 
 
@@ -102,7 +104,7 @@ class StreamEngine:
     def _signal(self, signal: Signal) -> list[Event]:
         self.timeline.poor = signal.state == "poor"
         poor = TOO_MANY_REJECTED if self.observer.too_many_rejected else None
-        poor = ("noise", signal.reason) if self.timeline.poor else poor
+        poor = (NOISE, signal.reason) if self.timeline.poor else poor
         now = self.beat, self.timeline.now_s
         events = self._switch("poor_signal", poor, *now)
         if signal.state == "lost":  # it takes a beat to clear this, not a source's word
@@ -141,3 +143,5 @@ def load_kernels(settings: EngineSettings) -> None:
     """Run every kernel once, so that the first real beat does not wait for the compiler."""
     rr_ms = np.full(settings.measures.step, settings.intervals.longest_s * 1000)
     StreamEngine("", settings).take(Beats(rr_ms))
+    if settings.measures.trends:  # some of their kernels run only on a series of some length
+        measure_window(np.sin(np.arange(500.0) ** 2), settings.measures)

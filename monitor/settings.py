@@ -5,8 +5,17 @@ import math
 from msgspec import Struct
 
 from monitor.errors import InputError
-from monitor.measures.parameters import MieWords, check_mie, check_mse, check_pmse, whole_number
+from monitor.measures.parameters import (
+    PMSE_DEGREE,
+    MieWords,
+    PmseBase,
+    check_mie,
+    check_mse,
+    check_pmse,
+    whole_number,
+)
 from monitor.rhythm.settings import DecisionSettings
+from monitor.trends import chosen_trends
 
 MAX_WINDOW = 1_000_000
 MIN_POINTS_AT_TOP_SCALE = 10
@@ -33,6 +42,8 @@ class MeasureSettings(Section, frozen=True):
     scales: int = 20
     m: int = 2
     r: float = 0.15
+    degree: int = PMSE_DEGREE
+    base: PmseBase = "mse"
     mie_m: int = 2
     R: int = 2
     mie_words: MieWords = "apart"
@@ -42,8 +53,9 @@ class MeasureSettings(Section, frozen=True):
         whole_number("window", self.window, 1, MAX_WINDOW)
         whole_number("step", self.step, 1, MAX_WINDOW)
         check_mse(self.scales, self.m, self.r)
-        check_pmse(self.scales)
+        check_pmse(self.scales, whole_number("degree", self.degree, 1, 10))
         check_mie(self.scales, self.mie_m, self.R, self.mie_words, m_name="mie_m")
+        chosen_trends(self)
         if self.r > 1:
             raise InputError(f"r is a share of the SD, such as 0.15; it cannot be {self.r}")
         shortest = self.scales * max(MIN_POINTS_AT_TOP_SCALE, self.m + 2, self.mie_m + 1)

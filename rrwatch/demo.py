@@ -5,11 +5,11 @@ from adapters.simulator import Patient, simulate
 from monitor.feed import Source
 from monitor.pace import Pace
 
-SPEED = 20.0
+SPEED = 30.0
 BEATS = 50_000
 # Played at once, on top of a full window, so that the page opens with trends to show.
 HISTORY_BEATS = 2000
-BEATS_BEFORE_ONSET = 300  # about 13 s at the demo's speed
+BEATS_BEFORE_ONSET = 400  # about 12 s at the demo's speed
 
 
 def demo_sources(window: int, speed: float, seed: int) -> list[Source]:

@@ -8,11 +8,13 @@ import threading
 import webbrowser
 from collections.abc import AsyncIterator, Coroutine, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
+from importlib import import_module
 from typing import Any
 
 from adapters.console import Console
 from adapters.event_log import EventLog
 from adapters.outputs import open_outputs
+from adapters.sources import URL_SCHEME
 from dashboard.listening import listen
 from monitor.engine import load_kernels
 from monitor.errors import InputError
@@ -82,6 +84,8 @@ async def _start(
     with on_stop(exit_at_once):
         on_first_compilation(lambda: log.info("Compiling for this machine. This happens once."))
         load_kernels(config)
+        if any(URL_SCHEME.match(spec) for spec in config.sources):  # any of them may bring ECG
+            import_module("monitor.ecg.channel").load_kernels()
     hub = Hub(config, outputs, journal)
     watchdog = Watchdog(hub, config.live)
     if listener is None:

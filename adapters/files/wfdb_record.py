@@ -35,7 +35,7 @@ def read_record(path: Path, settings: FileSettings | None = None) -> Recording:
     if path.suffix[1:] in ("hea", *ANNOTATORS):
         record, named = path.with_suffix(""), [path.suffix[1:]]
         read_bytes(path)  # a missing file is reported by the name that the user gave
-    files = _AnnotationFiles(record, settings)
+    files = AnnotationFiles(record, settings)
     present = [kind for kind in (*named, *ANNOTATORS) if kind != "hea" and files.exists(kind)]
     annotator = settings.annotator or files.first_with_beats(present)
 
@@ -59,7 +59,7 @@ def read_record(path: Path, settings: FileSettings | None = None) -> Recording:
     )
 
 
-class _AnnotationFiles:
+class AnnotationFiles:
     """The annotation files of one record, each parsed at most once."""
 
     def __init__(self, record: Path, settings: FileSettings) -> None:

@@ -24,11 +24,14 @@ from bokeh.models.annotations.geometry import Span
 
 from dashboard.charts import style
 from dashboard.scene import Scene, Table, step_reach_s
+from monitor.arrays import Floats
 from monitor.live.history import StreamHistory
+from monitor.settings import MeasureSettings
+from monitor.trends import chosen_trends
 
 HEAT_TOPS = {"mse": 2.5, "pmse": 1.5}
 # Each trend's colour, and the least that its axis covers, so that noise does not look like change.
-TRENDS = {
+LINES: dict[str, tuple[str, str, tuple[float, float] | None]] = {
     "apmse": ("apMSE", style.APMSE, (0.0, 1.25)),
     "amse": ("aMSE", style.AMSE, (1.0, 2.0)),
     "amie": ("aMIE", style.AMIE, (3.0, 5.0)),
@@ -39,10 +42,18 @@ HATCHES = {"medium": " ", "low": "/", "technical": "x"}  # never colour alone
 
 
 class Trends:
-    def __init__(self, scales: int) -> None:
+    def __init__(self, measures: MeasureSettings) -> None:
+        scales = measures.scales
+        further = enumerate(chosen_trends(measures))
+        self._lines = LINES | {f"trend_{n}": (each.title, style.BETA, None) for n, each in further}
         self.time_range = Range1d(start=0, end=600, name="time", syncable=False, min_interval=5)
         self._beats = ColumnDataSource({"time_s": [], "rr_ms": []}, name="beats")
-        columns = ("time_s", "threshold", *TRENDS, *(f"{name}_filling" for name in TRENDS))
+        columns = (
+            "time_s",
+            "threshold",
+            *self._lines,
+            *(f"{name}_filling" for name in self._lines),
+        )
         self._windows = ColumnDataSource({column: [] for column in columns}, name="windows")
         self._heat = ColumnDataSource({key: [] for key in ("x", "width", *HEAT_TOPS)}, name="heat")
         self._alerts = ColumnDataSource({key: [] for key in SPAN_COLUMNS}, name="alerts")
@@ -51,7 +62,7 @@ class Trends:
         self._cursor = Span(dimension="height", line_color=style.MUTED, line_alpha=0.6)
 
         self.plots = {"tachogram": self._tachogram()}
-        self.plots |= {name: self._trend(name) for name in TRENDS}
+        self.plots |= {name: self._trend(name) for name in self._lines}
         self.plots |= {f"{name}_map": self._heat_map(name, scales) for name in HEAT_TOPS}
         last = self.plots["pmse_map"]
         style.add_axis(last, "below", self._ticker, False, formatter=style.clock_formatter())
@@ -80,13 +91,13 @@ class Trends:
         full = ~windows["provisional"]
         filling = ~full | np.roll(~full, 1) & (np.arange(len(full)) > 0)  # joins the two lines
         data = {"time_s": windows["time_s"].copy(), "threshold": windows["threshold"].copy()}
-        for name, (_, _, least) in TRENDS.items():
-            data[name] = np.where(full, windows[name], np.nan)
-            data[f"{name}_filling"] = np.where(filling, windows[name], np.nan)
-            settled = data[name][np.isfinite(data[name])]
-            low, high = settled.min(initial=least[0]), settled.max(initial=least[1])
-            bounds = {"start": math.floor(low * 4) / 4, "end": math.ceil(high * 4) / 4}
-            self.plots[name].y_range.update(**bounds)
+        further = iter(windows["trends"].T)
+        for name, (_, _, least) in self._lines.items():
+            values = windows[name] if least else next(further)
+            data[name] = np.where(full, values, np.nan)
+            data[f"{name}_filling"] = np.where(filling, values, np.nan)
+            start, end = _axis_limits(data[name] if least or full.any() else values, least)
+            self.plots[name].y_range.update(start=start, end=end)
         self._windows.data = data
 
     def _show_heat(self, scene: Scene, reach_s: float) -> None:
@@ -133,8 +144,8 @@ class Trends:
         return plot
 
     def _trend(self, name: str) -> Plot:
-        label, colour, least = TRENDS[name]
-        plot = self._shaded_plot(name, style.span(*least))
+        label, colour, least = self._lines[name]
+        plot = self._shaded_plot(name, style.span(*(least or (0, 1))))
         if name == "apmse":
             level = Line(x="time_s", y="threshold", line_color=style.THRESHOLD, line_dash=[6, 4])
             plot.add_glyph(self._windows, level)
@@ -160,6 +171,15 @@ class Trends:
         return plot
 
 
+def _axis_limits(values: Floats, least: tuple[float, float] | None) -> tuple[float, float]:
+    known = [*values[np.isfinite(values)].tolist(), *(least or ())] or [0, 1]
+    low, high = min(known), max(known)
+    if least:
+        return math.floor(low * 4) / 4, math.ceil(high * 4) / 4
+    margin = (high - low) / 10 or 0.1
+    return low - margin, high + margin
+
+
 def _alert_spans(history: StreamHistory, scene: Scene) -> dict[str, list[Any]]:
     """Each alert as it was shown: from when it was raised until it cleared."""
     spans: dict[str, list[Any]] = {key: [] for key in SPAN_COLUMNS}
@@ -177,7 +197,7 @@ def _broken_at_gaps(windows: Table, reach_s: float) -> Table:
     """With an undefined row in every gap, so that no line is drawn across it."""
     before_gap = np.flatnonzero(np.diff(windows["time_s"]) > reach_s)
     breaks = windows[before_gap]
-    for name in ("threshold", *TRENDS):
+    for name in ("threshold", "trends", *LINES):
         breaks[name] = np.nan
     return np.insert(windows, before_gap + 1, breaks)
 

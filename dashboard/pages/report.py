@@ -29,7 +29,7 @@ def render_report(reader: StoreReader, stored: StoredRecording) -> str:
     totals = _totals(reader, stored, history)
     view = View(totals.first_s, max(history.now_s, totals.first_s + 60))
     scene = scene_from_store(reader, history, view)
-    trends, poincare = Trends(history.settings.measures.scales), Poincare()
+    trends, poincare = Trends(history.settings.measures), Poincare()
     trends.time_range.update(start=view.start_s, end=view.end_s)
     trends.show(scene, history)
     poincare.show(scene)

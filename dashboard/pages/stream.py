@@ -35,8 +35,8 @@ class StreamPage:
         assert document.session_context
         self._arguments = document.session_context.request.arguments  # type: ignore[attr-defined]
         self._document, self._board = document, board
-        scales = history.settings.measures.scales
-        self._trends, self._curves = Trends(scales), Curves(scales)
+        measures = history.settings.measures
+        self._trends, self._curves = Trends(measures), Curves(measures.scales)
         self._poincare, self._ecg = Poincare(), EcgStrip()
         self._drawn: object = None
         self._stored: tuple[int | None, Scene] | None = None

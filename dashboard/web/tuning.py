@@ -89,7 +89,7 @@ class TuningPage(TuningRoute):
             "knobs": [(knob, knob.value_in(settings)) for knob in knobs_in_use(settings)],
             "headings": [column.heading for column in LIVE],
         }
-        resources = Resources("server", root_url="/", components=["bokeh"], log_level="warn")
+        resources = Resources("server", root_url="/", log_level="warn")
         template = TEMPLATES.get_template("tuning.html")
         plots, title = RecordChart().plots, "Tuning · rrwatch"
         self.write(

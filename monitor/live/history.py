@@ -12,8 +12,9 @@ from monitor.arrays import Floats
 from monitor.events import AlertEvent, Event, StreamEvent, StreamState, WindowEvent
 from monitor.feed import Opened, Waveform
 from monitor.ring import RingBuffer
-from monitor.settings import EngineSettings
+from monitor.settings import EngineSettings, MeasureSettings
 from monitor.timeline import Intervals
+from monitor.trends import chosen_trends
 
 MAX_BEATS = 100_000  # about a day
 MIN_BEATS_BETWEEN_WINDOWS = 25
@@ -23,15 +24,17 @@ WAVEFORM_S = 10.0
 BEAT = np.dtype([("time_s", np.float64), ("rr_ms", np.float32)])
 
 
-def window_dtype(scales: int) -> np.dtype[np.void]:
+def window_dtype(measures: MeasureSettings) -> np.dtype[np.void]:
     values = [(name, np.float32) for name in ("amse", "apmse", "amie", "threshold")]
-    curves = [(name, np.float32, (scales,)) for name in ("mse", "pmse")]
+    curves = [(name, np.float32, (measures.scales,)) for name in ("mse", "pmse")]
+    curves.append(("trends", np.float32, (len(chosen_trends(measures)),)))
     return np.dtype([("time_s", np.float64), ("provisional", np.bool_), *values, *curves])
 
 
-def window_row(window: WindowEvent) -> tuple[Any, ...]:
+def window_row(window: WindowEvent, measures: MeasureSettings) -> tuple[Any, ...]:
     values = (window.amse, window.apmse, window.amie, window.threshold)
-    return (window.time, window.provisional, *values, window.mse, window.pmse)
+    trends = [window.trends.get(trend.key, np.nan) for trend in chosen_trends(measures)]
+    return (window.time, window.provisional, *values, window.mse, window.pmse, trends)
 
 
 @dataclass
@@ -67,7 +70,7 @@ class StreamHistory:
         self.version = 0
         """Goes up with every change, so that a page can tell that it has nothing to redraw."""
         self._beats = _GrowingRing(MAX_BEATS, BEAT)
-        self._window_dtype = window_dtype(settings.measures.scales)
+        self._window_dtype = window_dtype(settings.measures)
         stride = max(settings.measures.step, MIN_BEATS_BETWEEN_WINDOWS)
         self._windows = _GrowingRing(MAX_BEATS // stride + 1, self._window_dtype)
         self._restored = False
@@ -144,7 +147,9 @@ class StreamHistory:
         is_due = window.beat - self._kept_window_beat >= MIN_BEATS_BETWEEN_WINDOWS
         if is_due and len(window.mse) == self.settings.measures.scales:
             self._kept_window_beat = window.beat
-            self._windows.extend(np.array([window_row(window)], self._window_dtype))
+            self._windows.extend(
+                np.array([window_row(window, self.settings.measures)], self._window_dtype)
+            )
 
     def _add_alert(self, alert: AlertEvent) -> None:
         if alert.state == "raised":

@@ -62,7 +62,7 @@ class Hub:
         latest = {each.stream: each for each in stored if each.resume_key == feed.resume_key}
         states = {}
         for name, recording in latest.items():
-            is_recent = time.time() - recording.progress.updated_unix <= resume_within_s
+            is_recent = time.time() - recording.progress.updated_unix < resume_within_s
             if is_recent and name not in self.streams:
                 opened = Opened(recording.source, live=True, origin=recording.origin)
                 feed.streams[name] = self._new_stream(name, opened)

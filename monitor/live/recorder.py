@@ -5,6 +5,7 @@ from typing import Any
 
 from monitor import snapshot
 from monitor.engine import StreamEngine, Update
+from monitor.events import GapEvent
 from monitor.feed import Opened
 from monitor.store.reader import StoredRecording
 from monitor.store.rows import Progress, Row, beat_rows, event_row, to_json
@@ -22,7 +23,7 @@ class Recorder:
         self._engine = engine
         self._resumable = resumable
         self._intervals = self._snapshot_at = 0
-        self._arrival_unix = time.time()
+        self._arrival_unix = self._heard_unix = time.time()
 
     def begin(self, opened: Opened, resume_key: str | None) -> Rows:
         spans = None if opened.af_spans_s is None else to_json(opened.af_spans_s)
@@ -39,6 +40,7 @@ class Recorder:
     def go_on_from(self, stored: StoredRecording) -> Rows:
         progress = stored.progress
         self._intervals, self.source_state = progress.intervals, progress.source_state
+        self._heard_unix = progress.updated_unix
         arrival = (self.recording, progress.clock_ms / 1000, progress.updated_unix)
         return [("arrivals", arrival), self._settings_row()]
 
@@ -50,6 +52,8 @@ class Recorder:
                 self._intervals += len(beats)
                 rows += [("beats", row) for row in beats]
             rows += filter(None, (event_row(self.recording, event) for event in events))
+            if intervals is not None or any(isinstance(event, GapEvent) for event in events):
+                self._heard_unix = time.time()
         if source_state is not None:
             self.source_state = to_json(source_state)
         return rows + self._bookkeeping()
@@ -59,7 +63,9 @@ class Recorder:
         origin = timeline.origin.isoformat() if timeline.origin else None
         counts = (self._intervals, engine.beat, engine.burden.monitored_us, engine.burden.af_us)
         place = (*counts, timeline.now_ms, timeline.in_gap, origin)
-        rows: Rows = [("progress", Progress(self.recording, now_unix, *place, self.source_state))]
+        rows: Rows = [
+            ("progress", Progress(self.recording, self._heard_unix, *place, self.source_state))
+        ]
         if self._resumable and self._intervals - self._snapshot_at >= INTERVALS_BETWEEN_SNAPSHOTS:
             self._snapshot_at = self._intervals
             state = snapshot.capture(engine, engine.settings)

@@ -6,7 +6,7 @@ import msgspec
 
 from monitor import snapshot
 from monitor.alerts.rule import Change
-from monitor.engine import StreamEngine
+from monitor.engine import NOISE, StreamEngine
 from monitor.events import AlertEvent, Event
 from monitor.feed import Opened, Signal
 from monitor.live.history import MAX_ALERTS, StreamHistory
@@ -41,7 +41,11 @@ def resume(
     alerts = _restore_history(history, stored, reader)
     still_open = (episode.latest for episode in history.active.values())
     engine.alerts.resume(sum(alert.state == "raised" for alert in alerts), still_open)
-    return _reconcile(engine)
+    poor = engine.alerts.open.get("poor_signal")
+    # A source with no state of its own starts by assuming a good signal.
+    if poor and NOISE in poor.evidence and progress.source_state:
+        return _reconcile(engine, Signal("poor", poor.detail))
+    return _reconcile(engine, Signal("good"))
 
 
 def stored_history(
@@ -75,7 +79,7 @@ def _restore_history(
     return alerts
 
 
-def _reconcile(engine: StreamEngine) -> list[Event]:
+def _reconcile(engine: StreamEngine, signal: Signal) -> list[Event]:
     """Clear what was open but that the rules no longer find, and raise what they newly do."""
     found, now_s = engine.alerter.open_alert, engine.timeline.now_s
     changes = [
@@ -86,4 +90,4 @@ def _reconcile(engine: StreamEngine) -> list[Event]:
     if found and found.kind not in engine.alerts.open:
         changes.append(found)
     events: list[Event] = [engine.enter(change, engine.beat, now_s) for change in changes]
-    return events + engine.take(Signal("good")).events  # which every source starts by assuming
+    return events + engine.take(signal).events

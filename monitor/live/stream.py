@@ -36,8 +36,8 @@ class LiveStream:
         self._publish = publish
         self._recorder: Recorder | None = None
         self._stopped_unix: float | None = None
-        self._offset_s: float | None = 0.0
-        """What takes the source's clock to the stream's. After a restart it is found afresh."""
+        self._offset_s = 0.0
+        """What takes the source's clock to the stream's."""
 
     def begin(self, resume_key: str | None) -> None:
         rows: Rows = []
@@ -50,9 +50,9 @@ class LiveStream:
     def go_on_from(self, stored: StoredRecording) -> None:
         assert self._journal
         news = resume(self.engine, self.history, stored, self._journal.reader)
-        self._offset_s = None
         self._recorder = Recorder(stored.id, self.engine, resumable=True)
-        if stored.progress.source_state is None:  # nobody kept the beats while we were down
+        if stored.progress.source_state is None and stored.progress.intervals:
+            # A source with no state of its own has kept no beats for us, and starts its clock at 0.
             self._stopped_unix = stored.progress.updated_unix
         started = self._state_event("started", f"resumed at beat {self.engine.beat:,}")
         self._report([Update(None, [started, *news])], self._recorder.go_on_from(stored))
@@ -68,6 +68,7 @@ class LiveStream:
         if self._stopped_unix is not None:
             outage_s, self._stopped_unix = max(time.time() - self._stopped_unix, 0), None
             updates.append(self.engine.take(Gap("the monitor was not running", outage_s)))
+            self._offset_s = self.engine.timeline.now_s
         for part in map(self._on_stream_clock, parts):
             if isinstance(part, Waveform):
                 self.history.add_waveform(part)
@@ -104,8 +105,6 @@ class LiveStream:
             and not self.history.opened.anonymous
         ):
             timeline.origin = datetime.now(UTC)
-        if self._offset_s is None:
-            self._offset_s = timeline.now_s
         if self._offset_s and isinstance(part, Waveform):
             return replace(part, start_s=part.start_s + self._offset_s)
         if self._offset_s and isinstance(part, Beats) and part.time_s is not None:

@@ -13,7 +13,7 @@ CREATE TABLE recordings (
 -- Where a recording had got to at its last commit.
 CREATE TABLE progress (
     recording INTEGER PRIMARY KEY,
-    updated_unix REAL NOT NULL,
+    updated_unix REAL NOT NULL,  -- when the last beat or gap arrived
     intervals INTEGER NOT NULL,
     beat INTEGER NOT NULL,
     monitored_us INTEGER NOT NULL,

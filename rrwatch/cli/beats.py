@@ -8,6 +8,9 @@ import typer
 from rrwatch.cli import options
 from rrwatch.cli.file_options import FileOptions, with_file_options
 
+# A listing must not take over a monitor's session, and with it the beats queued for that monitor.
+PASSING_BY = {"persistent": False}
+
 
 @with_file_options
 def beats(
@@ -32,7 +35,7 @@ def beats(
         from rrwatch.listing import list_beats
         from rrwatch.stopping import run_until_stopped
 
-        settings = load_config(config, files=files, replay={"speed": "max"})
+        settings = load_config(config, files=files, replay={"speed": "max"}, mqtt=PASSING_BY)
         if ann2rr:
             print(end=list_annotation_intervals(source, settings))
         else:

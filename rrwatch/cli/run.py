@@ -47,6 +47,9 @@ def _monitor_options(
         str | None, typer.Option(metavar="FILE", help="The SQLite store to keep everything in.")
     ] = None,
     no_store: Annotated[bool, typer.Option("--no-store", help="Keep nothing on disk.")] = False,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Start live streams anew; do not resume from the store.")
+    ] = False,
     events: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Add events to FILE as JSON lines; - prints them."),
@@ -57,6 +60,7 @@ def _monitor_options(
     changes: dict[str, dict[str, Any]] = {
         "store": {"path": store, "enabled": False if no_store else True if store else None},
         "measures": {"window": window, "step": step},
+        "live": {"resume_within_h": 0 if fresh else None},
         "replay": {"speed": speed},
         "dashboard": {
             "host": host,
@@ -106,7 +110,7 @@ def demo(
 ) -> None:
     """Watch simulated patients, one of whom goes into AF.
 
-    It needs no data and no network, and plays at 20 times real time.
+    It needs no data and no network, and plays at 30 times real time.
     """
     with suppress(KeyboardInterrupt, BrokenPipeError):
         from monitor.pace import parse_speed

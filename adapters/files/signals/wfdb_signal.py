@@ -8,7 +8,7 @@ from adapters.files.signals.channels import ecg_channel, only_channel
 from adapters.files.signals.ecg import Ecg, millivolts_per
 from adapters.files.signals.wfdb_samples import Signals, parse_signals, unpack
 from adapters.files.wfdb_header import parse_header
-from adapters.files.wfdb_record import ANNOTATORS, _AnnotationFiles, is_record
+from adapters.files.wfdb_record import ANNOTATORS, AnnotationFiles, is_record
 from monitor.arrays import Floats
 from monitor.errors import InputError
 
@@ -30,7 +30,7 @@ def is_wanted(path: Path, settings: FileSettings) -> bool:
         return True
     if settings.annotator or path.suffix[1:] in ANNOTATORS or not is_present(path):
         return False
-    files = _AnnotationFiles(_record(path), settings)
+    files = AnnotationFiles(_record(path), settings)
     present = filter(files.exists, ANNOTATORS)
     return not any(len(files.read(kind).beat_samples()) for kind in present)
 
@@ -47,7 +47,7 @@ def read(path: Path, settings: FileSettings) -> Ecg:
     record, signals = _record(path), _signals(path)
     index = ecg_channel([line.label for line in signals.lines], settings, str(record))
     line, samples = signals.lines[index], _samples(path, signals, index)
-    files = _AnnotationFiles(record, settings)
+    files = AnnotationFiles(record, settings)
     assert files.header is not None
     rate_hz = files.header.rate_hz * line.per_frame
     source = f"{record}: ECG at {rate_hz:g} Hz, from channel {line.label or index + 1!r}"

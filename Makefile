@@ -1,0 +1,32 @@
+# `make demo` and `make test` do all their own set-up, in .venv.
+
+PYTHON ?= $(shell sh tools/find-python.sh)
+BIN = .venv/bin
+
+.PHONY: demo test lint benchmark
+
+demo: .venv/has-rrwatch
+	$(BIN)/rrwatch demo $(ARGS)
+
+test: .venv/has-dev-tools
+	sh tools/install-test-programs.sh
+	$(BIN)/python tools/compile_kernels.py
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: .venv/has-dev-tools
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	@test -n "$(PYTHON)" || { echo "rrwatch needs Python 3.11 or later, with venv" >&2; exit 2; }
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 2; }
+
+.venv/has-rrwatch: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/has-dev-tools: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	touch $@ .venv/has-rrwatch

@@ -1,0 +1,60 @@
+"""The package, installed outside the checkout. Its dependencies are those already present."""
+
+import os
+import shutil
+import site
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from tests.made import paroxysm, write_intervals
+from tests.support import ROOT, parse_events, program, unavailable
+
+PACKAGES = ("rrwatch", "monitor", "adapters", "dashboard", "configs")
+
+
+def run(*command, **options):
+    result = subprocess.run([*map(str, command)], capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT)
+    return next(folder.glob("*.whl"))
+
+
+def test_the_wheel_holds_every_file_of_the_packages(wheel):
+    files = (path for package in PACKAGES for path in (ROOT / package).rglob("*.*"))
+    expected = {
+        path.relative_to(ROOT).as_posix() for path in files if "__pycache__" not in path.parts
+    }
+    with zipfile.ZipFile(wheel) as archive:
+        assert expected <= set(archive.namelist())
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_demo_and_run_work_with_their_presets(wheel, tmp_path, origin):
+    if origin == "git" and not (ROOT / ".git").exists():
+        unavailable("this is not a git checkout")
+    what = wheel if origin == "wheel" else program("git") and f"git+{ROOT.as_uri()}"
+    target = tmp_path / "site"
+    offline = ("--no-deps", "--no-build-isolation", "--no-index", "--no-compile")
+    run(sys.executable, "-m", "pip", "install", *offline, "--target", target, what)
+
+    # Without `site`, Python does not follow the editable install back to the checkout.
+    environment = {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join([str(target), *site.getsitepackages()]),
+    }
+    command = (sys.executable, "-S", shutil.which("rrwatch", path=target / "bin"))
+    flags = ("--config", "paper", "--speed", "max", "--no-dashboard", "--events", "-")
+    path = write_intervals(tmp_path / "a.txt", paroxysm(10_000).rr_ms)
+    for arguments in (["run", path], ["demo"]) if origin == "wheel" else (["run", path],):
+        result = run(*command, *arguments, *flags, cwd=tmp_path, env=environment)
+        full = [each for each in parse_events(result.stdout, "window") if not each["provisional"]]
+        assert full[0]["beat"] == 10_000

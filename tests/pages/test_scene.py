@@ -1,0 +1,37 @@
+"""Thinning: a day fits a screen, and a short episode is still in it."""
+
+import numpy as np
+import pytest
+
+from dashboard.scene import View, scene_from_memory, scene_from_store
+from monitor.live import history as history_module
+from tests.made import paroxysm
+from tests.store.live import Script, message, monitoring, reading
+
+
+@pytest.fixture
+async def day(tmp_path, monkeypatch):
+    monkeypatch.setattr(history_module, "MAX_BEATS", 60_000)
+    rr_ms = paroxysm(110_000, af_beats=((20_000, 20_030),)).rr_ms
+    rr_ms[[5001, 90_001]] = 1990, 250
+    async with monitoring(
+        tmp_path / "s.db", measures={"step": 200}, rhythm={"enabled": False}
+    ) as hub:
+        await hub.follow(hub.add(Script(message(rr_ms))))
+    lowest = min(e["apmse"] for e in hub.events if e["type"] == "window" and e["apmse"] is not None)
+    return hub.streams["bed"].history, rr_ms, lowest
+
+
+def test_a_day_is_drawn_from_memory_and_the_store_with_its_extremes(day, tmp_path):
+    history, rr_ms, lowest_apmse = day
+    view = View(0, history.now_s)
+    assert len(history.beats) == 60_000
+    with reading(tmp_path / "s.db") as reader:
+        stored = scene_from_store(reader, history, view)
+    scene = scene_from_memory(history, view).after(stored, history)
+
+    assert len(scene.beats) < 6000
+    assert (np.diff(scene.beats["time_s"]) > 0).all()
+    assert {1990, 250, rr_ms[20_000:20_030].min()} <= set(scene.beats["rr_ms"].tolist())
+    assert np.nanmin(scene.windows["apmse"]) == pytest.approx(lowest_apmse)
+    assert np.diff(scene.beats["time_s"]).max() < view.bin_s

@@ -1,0 +1,95 @@
+"""Downloads, from a real HTTP server on loopback."""
+
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from tests.made import paroxysm, write_wfdb
+from tests.support import free_port, refusal, rrwatch
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        body = self.server.files.get(self.path)
+        if body is None:
+            return self.send_error(404)
+        self.send_response(200)
+        if self.server.states_length:
+            self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        is_cut = self.server.cuts_off and not self.path.endswith(".hea")
+        return self.wfile.write(body[:300] if is_cut else body)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def site(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    record = write_wfdb(tmp_path / "original", "00", paroxysm(beats=500, af_beats=((100, 200),)))
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.files = {f"/db/1.0.0/{p.name}": p.read_bytes() for p in record.parent.iterdir()}
+        server.asked, server.cuts_off, server.states_length = [], False, True
+        server.original, server.cache = record, tmp_path / "cache"
+        server.options = configure(tmp_path, server.server_port)
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def configure(folder, port):
+    text = f"[physionet]\nbase_url = 'http://127.0.0.1:{port}'\ncache = '{folder / 'cache'}'"
+    (folder / "site.toml").write_text(text)
+    return "--config", folder / "site.toml"
+
+
+def cached(site):
+    return sorted(path.name for path in site.cache.rglob("*") if path.is_file())
+
+
+def test_a_record_is_downloaded_once_with_progress(site):
+    first = rrwatch("beats", "physionet:db/00", *site.options)
+    assert first.stdout == rrwatch("beats", site.original).stdout
+    assert "Downloading 00.atr" in first.stderr
+    site.asked.clear()
+    assert rrwatch("beats", "physionet:db/00", *site.options).stdout == first.stdout
+    assert site.asked == []
+
+
+def test_the_annotator_is_found_by_itself(site):
+    site.files["/db/1.0.0/00.ecg"] = site.files.pop("/db/1.0.0/00.atr")
+    assert len(rrwatch("beats", "physionet:db/00", *site.options).stdout.splitlines()) == 501
+    assert cached(site) == ["00.ecg", "00.hea"]
+
+
+def test_a_404(site):
+    assert "99.hea was not found (HTTP 404)" in refusal("beats", "physionet:db/99", *site.options)
+    assert cached(site) == []
+
+
+@pytest.mark.parametrize("states_length", [True, False])
+def test_a_cut_off_download_is_not_kept_and_the_next_try_works(site, states_length):
+    site.cuts_off, site.states_length = True, states_length
+    assert " cut " in refusal("beats", "physionet:db/00", *site.options)
+    assert cached(site) == ["00.hea"]
+    site.cuts_off = False
+    assert rrwatch("beats", "physionet:db/00", *site.options).returncode == 0
+
+
+def test_a_web_page_is_not_kept(site):
+    site.files["/db/1.0.0/00.atr"] = b"<html>Please log in</html>"
+    assert "web page" in refusal("beats", "physionet:db/00", *site.options)
+    assert cached(site) == ["00.hea"]
+
+
+def test_a_name_cannot_leave_the_cache(site):
+    assert "not a PhysioNet record" in refusal("beats", "physionet:../../x", *site.options)
+    assert site.asked == []
+
+
+def test_no_server(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    assert "cannot reach" in refusal("beats", "physionet:db/00", *configure(tmp_path, free_port()))

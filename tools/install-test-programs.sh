@@ -1,0 +1,24 @@
+#!/bin/sh
+# Installs Chromium and Mosquitto where that needs no password; elsewhere, says what will be skipped.
+PATH="$PATH:/usr/sbin:/usr/local/sbin"
+
+missing() {
+    command -v chromium >/dev/null ||
+        command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null ||
+        printf ' chromium'
+    command -v mosquitto >/dev/null || printf ' mosquitto'
+}
+
+if [ "$(id -u)" = 0 ]; then as_root=env; else as_root="sudo -n env"; fi
+if [ -n "$(missing)" ] && command -v apt-get >/dev/null && $as_root true 2>/dev/null; then
+    echo "Installing$(missing)"
+    $as_root apt-get update -qq
+    # shellcheck disable=SC2046 # one word for each package
+    $as_root DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+        $(missing) fonts-dejavu-core >/dev/null
+fi
+
+if [ -n "$(missing)" ]; then
+    echo "Not installed:$(missing). The tests that need them will be skipped." >&2
+    [ -z "${CI:-}" ]
+fi
