@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from bokeh.embed import file_html
 from bokeh.models import (
     AdaptiveTicker,
     ColumnDataSource,
@@ -17,10 +16,9 @@ from bokeh.models import (
     Scatter,
     Segment,
 )
-from bokeh.resources import Resources
 
 from dashboard.charts import style
-from dashboard.templating import TEMPLATES
+from dashboard.templating import standalone_page
 from monitor.arrays import Floats
 
 # Each colour has a marker of its own, so that traces differ by more than colour.
@@ -40,6 +38,7 @@ class Trace(NamedTuple):
     x: Floats
     y: Floats
     se: Floats | None = None
+    point_labels: Sequence[str] = ()
 
 
 class Figure(NamedTuple):
@@ -76,13 +75,9 @@ class Section(NamedTuple):
 
 def render_analysis(summary: str, sections: Sequence[Section], tables: Sequence[Table]) -> str:
     figures = [figure for section in sections for figure in section.figures]
-    return file_html(
-        [_plot(f"figure_{index}", figure) for index, figure in enumerate(figures)],
-        Resources("inline", components=["bokeh"], log_level="warn"),
-        "rrwatch analysis",
-        template=TEMPLATES.get_template("analysis.html"),
-        template_variables={"summary": summary, "sections": sections, "tables": tables},
-    )
+    plots = [_plot(f"figure_{index}", figure) for index, figure in enumerate(figures)]
+    parts = {"summary": summary, "sections": sections, "tables": tables}
+    return standalone_page("analysis.html", "rrwatch analysis", plots, **parts)
 
 
 def _plot(name: str, figure: Figure) -> Plot:
@@ -119,11 +114,11 @@ def _draw(plot: Plot, figure: Figure, trace: Trace, index: int) -> None:
     colour, marker, _ = LOOKS[0 if is_crowded else index]
     source = ColumnDataSource({"x": trace.x, "y": trace.y})
     if trace.se is not None:
-        source.data |= {"low": trace.y - trace.se, "high": trace.y + trace.se}
+        source.data.update(low=trace.y - trace.se, high=trace.y + trace.se)
         plot.add_glyph(source, Segment(x0="x", x1="x", y0="low", y1="high", line_color=colour))
     if not figure.categories:
         line = Line(x="x", y="y", line_color=colour, line_width=1 if is_crowded else 2)
-        line.update(line_alpha=0.5 if is_crowded else 1)
+        line.update(line_alpha=0.7 if is_crowded else 1)
         plot.add_glyph(source, line)
     is_marked = bool(figure.categories) or (
         np.isfinite(trace.y).sum() <= (1 if is_crowded else MAX_MARKED_POINTS)
@@ -131,7 +126,7 @@ def _draw(plot: Plot, figure: Figure, trace: Trace, index: int) -> None:
     dots = Scatter(x="x", y="y", marker=marker, size=7, line_color=None, fill_color=colour)
     dots.update(fill_alpha=0.9 if is_marked else 0)  # unseen dots still answer the pointer
     # The label goes through a column, which Bokeh escapes; a tooltip's own text it does not.
-    source.data["label"] = [trace.label] * len(trace.x)
+    source.data["label"] = list(trace.point_labels) or [trace.label] * len(trace.x)
     tips = [("name", "@label"), ("value", "@y{0.0000}")]
     tips += [] if figure.categories else [(figure.x_label, "@x{0,0}")]
     plot.add_tools(HoverTool(renderers=[plot.add_glyph(source, dots)], tooltips=tips))

@@ -15,6 +15,7 @@ class Comparison(NamedTuple):
     summaries: dict[str, Summary]
     tests: dict[tuple[str, str], RankTest]
     kruskal_p: float
+    """Over all the groups, where there are more than two."""
 
 
 def compare(groups: dict[str, Floats]) -> list[Comparison]:
@@ -25,5 +26,6 @@ def compare(groups: dict[str, Floats]) -> list[Comparison]:
         samples = dict(zip(groups, defined, strict=True))
         summaries = {name: summarize(sample) for name, sample in samples.items()}
         tests = {(a, b): mann_whitney(samples[a], samples[b]) for a, b in combinations(samples, 2)}
-        comparisons.append(Comparison(summaries, tests, kruskal_wallis(defined)))
+        kruskal_p = kruskal_wallis(defined) if len(groups) > 2 else np.nan
+        comparisons.append(Comparison(summaries, tests, kruskal_p))
     return comparisons

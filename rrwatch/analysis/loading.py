@@ -88,10 +88,8 @@ def _as_intervals(recording: Recording, limits: IntervalSettings, intervals: boo
             f"{recording.source}: no interval is within {_range(limits)} with a good signal; "
             "check --unit, or add --as-is"
         )
-    treatment = (
-        f"{total:,} intervals in ms, of which {np.count_nonzero(~in_range):,} "
-        f"outside {_range(limits)} were left out"
-    )
+    outside = np.count_nonzero(~in_range)
+    treatment = f"{total:,} intervals in ms; left out {outside:,} outside {_range(limits)}"
     if poor := np.count_nonzero(in_range & ~accepted):
         treatment += f", and {poor:,} from a poor signal"
     return Loaded(recording.rr_ms[accepted], recording.time_s[accepted], treatment)

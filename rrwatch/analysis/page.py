@@ -35,7 +35,8 @@ def _section(study: Study, choice: Choice) -> Section:
         figures += _group_curves(study, choice) if study.groups else [_file_curves(study, choice)]
     elif study.groups or not in_windows:
         figures.append(_dots(study, choice))
-    parameters = ", ".join(f"{key} = {value}" for key, value in choice.parameters.items())
+    pairs = choice.parameters.items()
+    parameters = ", ".join(f"{key} = {value}" for key, value in pairs if value is not None)
     note = " · ".join(filter(None, (measure.unit, parameters)))
     tables = [_group_table(study, choice)] if study.groups else []
     return Section(measure.title, note, figures, tables)
@@ -86,7 +87,8 @@ def _dots(study: Study, choice: Choice) -> Figure:
     traces = []
     for x, (group, values) in enumerate(study.by_group(choice).items(), 1):
         spread = np.linspace(-0.2, 0.2, len(values) + 2)[1:-1]  # so that equal values all show
-        traces.append(Trace(group, x + spread, values[:, 0]))
+        names = [file.name for file in study.files if file.group == group]
+        traces.append(Trace(group, x + spread, values[:, 0], point_labels=names))
     return Figure("By group", "a point for each file", "group", traces, study.groups)
 
 

@@ -50,4 +50,4 @@ class Study(NamedTuple):
     def comparisons(self, choice: Choice) -> dict[int | None, Comparison]:
         """By scale; a measure that is a single number has the scale None."""
         found = compare(self.by_group(choice))
-        return dict(zip(choice.scales(len(found)), found, strict=True))
+        return dict(zip(choice.scales(len(found)), found, strict=True)) if found else {}
