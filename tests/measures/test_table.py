@@ -12,9 +12,9 @@ from monitor.measures.series import Series
 from monitor.measures.table import MEASURES
 from tests.measures.cases import assert_same, compute
 
-X = rrwatch.power_law_noise(12_000, 0.9, seed=0)
+X = 2 * rrwatch.power_law_noise(12_000, 0.9, seed=0)
 NOT_DEFAULT = {
-    "scales": 7, "m": 3, "r": 0.4, "tolerance": 0.5, "degree": 2, "base": "rcmse", "beta": 0.7,
+    "scales": 7, "m": 3, "r": 0.4, "tolerance": 1.0, "degree": 2, "base": "rcmse", "beta": 0.7,
     "R": 3, "words": "product", "classes": 4, "mapping": "refitted", "delay": 2, "word_length": 4,
     "levels": 3, "increments": True, "relative": True, "pairs": 5000, "r_min": 0.3, "r_max": 0.9,
     "points": 5,
