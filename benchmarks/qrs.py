@@ -30,7 +30,7 @@ MATCH_S = 0.15
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 PACED = {102, 104, 107, 217}
 # Every setting was chosen on these records, and on the first channel of the noise records.
-DESIGN = {101, 108, 109, 114, 115, 118, 119, 124, 201, 205, 207, 209, 215, 223, 230}
+DESIGN = {101, 108, 109, 114, 115, 118, 119, 124, 201, 203, 205, 207, 209, 215, 223, 230}
 NOISE_DB = (0, 6, 12, 18)
 
 

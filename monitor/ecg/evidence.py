@@ -1,7 +1,7 @@
 """What recent peaks were like, and by that, the log-odds that a new one is a beat.
 
 Every clue is a ratio or a correlation, so gain, offset and polarity do not matter. The weights
-are those of a logistic regression, rounded. docs/beat-detection.md names the data.
+began as a logistic regression's, and were then adjusted. docs/beat-detection.md names the data.
 """
 
 from collections import deque
@@ -17,8 +17,9 @@ FIRST_RR_S = 0.8
 LONGEST_RR_S = 2.0  # a longer interval is a pause, and says nothing of the rate
 # Below the median, so that large ectopic beats do not hide the normal ones between them.
 USUAL_QUANTILE = 0.3
+SHORT_QUANTILE = 0.13  # where the rhythm is irregular, a short interval is no surprise
 PRIOR_LOG_ODDS = -1.6
-LEAST_MERIT = 1.0
+LEAST_MERIT = 2.0
 T_WAVE_MARGIN_S = 0.06
 TALLEST_T_WAVE = 0.8  # of its beat's height in the QRS band
 
@@ -111,7 +112,7 @@ class Evidence:
         t_wave_due = min(max((self._t_wave_end_s() - since_s) / 0.2, 0.0), 1.0)
         lower = _log_within(peak.height / min(last.height, 2 * self.height), -1.0, 0.0)
         blunter = _log_within(peak.height / peak.size * last.size / last.height, -1.0, 0.0)
-        early = _log_within(since_s / self.rr_s, -1.5, 0.0)
+        early = _log_within(since_s / _quantile(self._intervals_s, SHORT_QUANTILE), -1.5, 0.0)
         return 2.4 * early + t_wave_due * (2.9 * lower + 2.1 * blunter)
 
 
