@@ -18,7 +18,7 @@ LONGEST_BEAT_S = 2.0  # nor can one pause or gap
 
 # The scorer needs a few beats to notice a change, so the true one is this much earlier.
 ONSET_LAG_S = 4.0
-END_LAG_S = 3.0
+END_LAG_S = 5.0
 
 _ON, _EVIDENCE_S, _SINCE_S, _LAST_BEAT_S, _EARLIEST_S = range(5)
 

@@ -29,7 +29,7 @@ def wavering(seed):
 def test_an_episode_worked_out_by_hand():
     log_odds = np.repeat([-9.0, 9.0, -1.5], 30)  # certain, certain, then half certain
     changes = RhythmDecision(PLAIN).push(log_odds, np.arange(90.0))
-    assert changes == [(39, True, 30 - 4), (69, False, 60 - 3)]
+    assert changes == [(39, True, 30 - 4), (69, False, 60 - 5)]
 
 
 def test_an_onset_is_never_dated_before_the_stream():
