@@ -1,8 +1,10 @@
 """The engine of one stream: beats in, events out. It does no I/O and reads no clock."""
 
+import math
 from datetime import datetime
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from monitor.alerts.alerter import Alerter
@@ -12,7 +14,6 @@ from monitor.alerts.rule import Change
 from monitor.arrays import Bools
 from monitor.events import AlertEvent, AlertKind, Event, GapEvent, WindowEvent
 from monitor.feed import Beats, Gap, Signal
-from monitor.measures.window import measure_window
 from monitor.observer import Observer
 from monitor.settings import EngineSettings
 from monitor.sliding_window import Step
@@ -141,7 +142,10 @@ def _flips(before: bool, too_many: Bools) -> list[_Rejecting]:
 
 def load_kernels(settings: EngineSettings) -> None:
     """Run every kernel once, so that the first real beat does not wait for the compiler."""
-    rr_ms = np.full(settings.measures.step, settings.intervals.longest_s * 1000)
-    StreamEngine("", settings).take(Beats(rr_ms))
-    if settings.measures.trends:  # some of their kernels run only on a series of some length
-        measure_window(np.sin(np.arange(500.0) ** 2), settings.measures)
+    measures, shortest_ms = settings.measures, math.ceil(settings.intervals.shortest_s * 1000)
+    # The least that fills a window and then takes a step, so that counts are updated too.
+    window = max(measures.scales * max(10, measures.m + 2, measures.mie_m + 1), measures.step)
+    small = msgspec.structs.replace(measures, window=window)
+    engine = StreamEngine("", msgspec.structs.replace(settings.for_engine(), measures=small))
+    for count in (window, measures.step):
+        engine.take(Beats(shortest_ms + np.arange(count) ** 2 % 7.0))

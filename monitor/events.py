@@ -1,5 +1,6 @@
 """What the monitor reports. `docs/events.md` describes every field."""
 
+import math
 from typing import Any, Literal
 
 import msgspec
@@ -87,5 +88,6 @@ ENCODER = msgspec.json.Encoder(enc_hook=_plain)
 
 def to_dict(event: Event) -> dict[str, Any]:
     """The event exactly as its JSON line reads."""
-    fields: dict[str, Any] = msgspec.json.decode(ENCODER.encode(event))
-    return fields
+    if isinstance(event, WindowEvent) and not (event.undefined or math.isnan(event.threshold)):
+        return dict(msgspec.to_builtins(event, enc_hook=_plain))  # quicker, where there is no NaN
+    return dict(msgspec.json.decode(ENCODER.encode(event)))

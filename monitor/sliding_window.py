@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats
-from monitor.measures.window import WindowMeasures, measure_window
+from monitor.arrays import Floats, Ints
+from monitor.measures.counting import Counter
+from monitor.measures.window import WindowMeasures, measure_windows
 from monitor.ring import RingBuffer
-from monitor.settings import MeasureSettings
+from monitor.settings import EngineSettings
 from monitor.timeline import Intervals
+
+# A batch is taken this many steps at a time, which bounds the arrays and lets updating begin.
+STEPS_AT_ONCE = 256
 
 
 class Step(NamedTuple):
@@ -32,10 +36,11 @@ class Step(NamedTuple):
 
 
 class SlidingWindow:
-    def __init__(self, settings: MeasureSettings) -> None:
-        self._settings = settings
-        self._rr_ms = RingBuffer(settings.window)
-        self._time_s = RingBuffer(settings.window)
+    def __init__(self, settings: EngineSettings) -> None:
+        self._settings = settings.measures
+        self._counter = Counter(settings)
+        self._rr_ms = RingBuffer(settings.measures.window)
+        self._time_s = RingBuffer(settings.measures.window)
         self.beat = 0
         """How many intervals have been accepted."""
 
@@ -46,21 +51,38 @@ class SlidingWindow:
         self.beat += len(rr_ms)
 
     def advance(self, intervals: Intervals) -> list[Step]:
-        window, step = self._settings.window, self._settings.step
-        accepted = np.flatnonzero(intervals.accepted)
+        accepted, size = intervals.accepted.nonzero()[0], STEPS_AT_ONCE * self._settings.step
         steps = []
-        while len(accepted):
-            # Steps are counted from the first full window, backwards as well as forwards.
-            until_step = (window - self.beat - 1) % step + 1
-            taken, accepted = accepted[:until_step], accepted[until_step:]
-            self.add(intervals.rr_ms[taken], intervals.time_s[taken])
-            if len(taken) == until_step:
-                steps.append(self._measure(int(taken[-1])))
+        for begin in range(0, len(accepted), size):
+            positions = accepted[begin : begin + size]
+            rr_ms, time_s = intervals.rr_ms[positions], intervals.time_s[positions]
+            steps += self._measure(positions, rr_ms, time_s)
+            self.add(rr_ms, time_s)
         return steps
 
-    def _measure(self, position: int) -> Step:
-        time_s = self._time_s.view()
-        start_s, middle_s = float(time_s[0]), float(time_s[len(time_s) // 2])
-        measures = measure_window(self._rr_ms.view(), self._settings)
-        fill = len(time_s) / self._settings.window
-        return Step(position, self.beat, fill, start_s, middle_s, measures)
+    def _measure(self, positions: Ints, rr_ms: Floats, time_s: Floats) -> list[Step]:
+        window, step = self._settings.window, self._settings.step
+        # Steps are counted from the first full window, backwards as well as forwards.
+        ends = range((window - self.beat - 1) % step + 1, len(rr_ms) + 1, step)
+        if not ends and not self._counter.may_update:
+            return []
+        held_ms, held_s = self._rr_ms.view(), self._time_s.view()
+        counted = self._counter.count(held_ms, rr_ms, np.array(ends, np.int64))
+
+        def intervals_of(index: int) -> Floats:
+            return np.concatenate((held_ms, rr_ms[: ends[index]]))[-window:]
+
+        def time_of(index: int) -> float:
+            """Indices below 0 reach back into the ring."""
+            return float(held_s[index] if index < 0 else time_s[index])
+
+        steps = []
+        for end, measures in zip(
+            ends, measure_windows(counted, intervals_of, self._settings), strict=True
+        ):
+            length = min(len(held_ms) + end, window)
+            times_s = time_of(end - length), time_of(end - length + length // 2)
+            steps.append(
+                Step(int(positions[end - 1]), self.beat + end, length / window, *times_s, measures)
+            )
+        return steps

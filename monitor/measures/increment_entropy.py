@@ -1,11 +1,9 @@
 """Increment entropy and its multiscale form, MIE (Wang et al. 2022)."""
 
-import numpy as np
-
 from monitor.arrays import Floats
 from monitor.measures.kernels.words import word_entropy_by_scale
 from monitor.measures.parameters import MieWords
-from monitor.measures.result import Result, defined_while_long_enough, too_short
+from monitor.measures.result import Result, defined_while_long_enough
 from monitor.measures.series import Series
 
 
@@ -26,8 +24,3 @@ def amie(series: Series, scales: int, m: int, R: int, words: MieWords) -> Result
 
 def incren(series: Series, m: int, R: int, words: MieWords) -> Result:
     return amie(series, 1, m, R, words)
-
-
-def why_undefined(curve: Floats, length: int) -> str:
-    """The reason for the NaNs in the MIE curve of `length` values."""
-    return too_short(length, int(np.argmax(np.isnan(curve))) + 1)

@@ -19,7 +19,7 @@ BASES = {"mse": mse, "rcmse": rcmse}
 
 def beta_curve(mse: Floats, degree: int = PMSE_DEGREE) -> Floats:
     """Equation 4: beta = 2 slope + 1. The fit needs every scale, so one NaN makes all NaN."""
-    beta: Floats = 2 * (_slope_matrix(len(mse), degree) * mse).sum(axis=1) + 1
+    beta: Floats = 2 * (_slope_matrix(mse.shape[-1], degree) * mse[..., None, :]).sum(axis=-1) + 1
     return beta
 
 

@@ -22,7 +22,7 @@ class MseCurve(NamedTuple):
 
 def entropy_of_counts(counts: Ints) -> Floats:
     """SampEn = ln(B / A), where B pairs of templates match over m values and A over m + 1."""
-    short_matches, long_matches = counts[:, 0], counts[:, 1]
+    short_matches, long_matches = counts[..., 0], counts[..., 1]
     return np.log(short_matches / np.where(long_matches, long_matches, np.nan))
 
 

@@ -1,4 +1,4 @@
-"""A set of 512 bits that kernels hold in vector registers.
+"""Vector operations for kernels: a set of 256 bits, and a comparison of 64 values at once.
 
 The operations are plain LLVM vector code. LLVM turns each into one AVX-512 instruction where it
 can, and into narrower ones elsewhere, so no machine is asked for an instruction that it lacks.
@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-WORDS = 8
+WORDS = 4
 WIDTH = 64 * WORDS
 
 _WORD = ir.IntType(64)
@@ -100,3 +100,33 @@ def total(_: Any, counts: Any) -> Any:
         return _call(builder, "llvm.vector.reduce.add", _WORD, counts)
 
     return _operation(types.int64, 1, build)
+
+
+@intrinsic
+def popcount(_: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda _, builder, __, words: builder.ctpop(words[0])
+
+
+@intrinsic
+def lanes_within(_: Any, values: Any, start: Any, low: Any, width: Any) -> Any:
+    """Bit i says whether `values[start + i] - low`, modulo 2^16, is at most `width`.
+
+    `values` is a uint16 array, which must reach to `start + 64`.
+    """
+    lanes = ir.VectorType(ir.IntType(16), 64)
+
+    def spread(builder: Any, number: Any) -> Any:
+        blank, lane = ir.Constant(lanes, None), builder.trunc(number, lanes.element)
+        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), lanes.count), None)
+        return builder.shuffle_vector(
+            builder.insert_element(blank, lane, _WORD(0)), blank, first_lane
+        )
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        pointer = builder.bitcast(builder.gep(data, [arguments[1]]), lanes.as_pointer())
+        above_low = builder.sub(builder.load(pointer, align=2), spread(builder, arguments[2]))
+        within = builder.icmp_unsigned("<=", above_low, spread(builder, arguments[3]))
+        return builder.bitcast(within, _WORD)
+
+    return types.uint64(values, types.int64, types.int64, types.int64), generate

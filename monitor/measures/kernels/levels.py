@@ -15,6 +15,9 @@ FINEST_GRID = 2**50  # leaves room in an int64 for the sum of 4,096 values
 COARSE_GRID_LIMIT = 2**17
 # Intervals taken from a day's beat times are off by 1e-11 s; this share of the range covers that.
 GRID_TOLERANCE = 1e-9
+# Those taken from Unix times are off by 2e-7 s. So loose a fit counts only where it is no accident.
+LOOSE_GRID_TOLERANCE, MANY_VALUES, MANY_STEPS = 4e-6, 32, 8
+CHUNK = 256
 
 
 @kernel
@@ -29,34 +32,60 @@ def to_levels(values: Floats, epsilon: float) -> tuple[Ints, float, int]:
     if span == 0:
         return levels, 1.0, 0
     rounding = 2 * epsilon * max(abs(lowest), abs(highest)) / span
-    tolerance = max(rounding, GRID_TOLERANCE)
+    steps = _grid_steps(values, lowest, span, max(rounding, GRID_TOLERANCE))
+    if not steps and len(values) >= MANY_VALUES:
+        steps = _grid_steps(values, lowest, span, max(rounding, LOOSE_GRID_TOLERANCE))
+        steps *= steps >= MANY_STEPS
+    _round_into(levels, values, lowest, span, steps or FINEST_GRID)
+    tie_slack = 0 if steps else int(min(rounding, GRID_TOLERANCE) * FINEST_GRID) + 1
+    return levels, span / (steps or FINEST_GRID), tie_slack
+
+
+@kernel
+def _grid_steps(values: Floats, lowest: float, span: float, tolerance: float) -> int:
+    """Into how few equal steps the range can be cut, for all values to lie on one; 0 if none."""
     steps = 1
     while steps <= COARSE_GRID_LIMIT and steps * tolerance < 0.01:
-        misfit = _first_misfit(values, lowest, span, steps, tolerance * steps)
+        misfit = _first_misfit(values, lowest, steps / span, tolerance * steps)
         if misfit < 0:
-            _round_into(levels, values, lowest, span, steps)
-            return levels, span / steps, 0
+            return steps
         steps *= _denominator((values[misfit] - lowest) / span * steps, tolerance * steps)
-    _round_into(levels, values, lowest, span, FINEST_GRID)
-    return levels, span / FINEST_GRID, int(min(rounding, GRID_TOLERANCE) * FINEST_GRID) + 1
+    return 0
 
 
 @kernel
 def _extremes(values: Floats) -> tuple[float, float]:
-    lowest = highest = values[0]
-    for i in range(len(values)):
-        lowest = min(lowest, values[i])
-        highest = max(highest, values[i])
-    return lowest, highest
+    # Floats order as their bits do, once the negative ones are mirrored, and integers vectorise.
+    bits = values.view(np.int64)
+    keys = np.full(2, _mirrored(bits[0]))
+    lowest = highest = keys[0]
+    for i in range(len(bits)):
+        lowest = min(lowest, _mirrored(bits[i]))
+        highest = max(highest, _mirrored(bits[i]))
+    keys[0], keys[1] = _mirrored(lowest), _mirrored(highest)
+    return keys.view(np.float64)[0], keys.view(np.float64)[1]
 
 
 @kernel
-def _first_misfit(values: Floats, lowest: float, span: float, steps: int, slack: float) -> int:
-    for i in range(len(values)):
-        position = (values[i] - lowest) / span * steps
-        if abs(position - np.rint(position)) > slack:
-            return i
+def _mirrored(bits: int) -> int:
+    return bits ^ (bits >> 63 & 0x7FFF_FFFF_FFFF_FFFF)
+
+
+@kernel
+def _first_misfit(values: Floats, lowest: float, steps_per_unit: float, slack: float) -> int:
+    for begin in range(0, len(values), CHUNK):
+        chunk, misfits = values[begin : begin + CHUNK], 0
+        for i in range(len(chunk)):  # with no early exit, so that it vectorises
+            misfits += _is_off((chunk[i] - lowest) * steps_per_unit, slack)
+        for i in range(len(chunk) if misfits else 0):
+            if _is_off((chunk[i] - lowest) * steps_per_unit, slack):
+                return begin + i
     return -1
+
+
+@kernel
+def _is_off(position: float, slack: float) -> bool:
+    return not abs(position - np.rint(position)) <= slack
 
 
 @kernel

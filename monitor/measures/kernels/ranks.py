@@ -11,40 +11,75 @@ from monitor.kernel import kernel
 
 Indices = NDArray[np.uint32]
 
-MAX_DIGIT_BITS = 12
+MAX_MOVES_PER_VALUE = 8
 
 
 @kernel
 def sorting_order(values: Ints) -> Indices:
-    """The indices that sort `values`: a radix sort, which needs one pass for most beat data."""
+    """The indices that sort `values`.
+
+    One counting pass on the leading bits sorts beat data outright, and leaves real values so nearly
+    in order that insertion finishes them. Values that crowd together get a full radix sort.
+    """
     lowest = highest = values[0]
     for i in range(len(values)):
         lowest = min(lowest, values[i])
         highest = max(highest, values[i])
-    bits = 1
-    while (highest - lowest) >> bits:
-        bits += 1
-    passes = -(-bits // MAX_DIGIT_BITS)
-    digit_bits = -(-bits // passes)
-    mask = (1 << digit_bits) - 1
+    span = highest - lowest
+    digit_bits = _bit_length(len(values)) + 2
+    shift = max(_bit_length(span) - digit_bits, 0)
 
     order = np.empty(len(values), np.uint32)
     for i in range(len(values)):
         order[i] = i
-    spare = np.empty_like(order)
-    for shift in range(0, bits, digit_bits):
-        slots = np.zeros(min(mask, (highest - lowest) >> shift) + 1, np.uint32)
-        for i in range(len(values)):
-            slots[np.uint64((values[i] - lowest) >> shift & mask)] += 1
-        filled = 0
-        for digit in range(len(slots)):
-            filled, slots[digit] = filled + slots[digit], filled
-        for i in range(len(values)):
-            slot = np.uint64((values[order[i]] - lowest) >> shift & mask)
-            spare[slots[slot]] = order[i]
-            slots[slot] += 1
-        order, spare = spare, order
+    order = _sorted_by_digit(values, order, lowest, span, shift, digit_bits)
+    if shift and not _sort_by_insertion(values, order):
+        for shift in range(0, _bit_length(span), digit_bits):
+            order = _sorted_by_digit(values, order, lowest, span, shift, digit_bits)
     return order
+
+
+@kernel
+def _bit_length(number: int) -> int:
+    bits = 0
+    while number >> bits:
+        bits += 1
+    return bits
+
+
+@kernel
+def _sorted_by_digit(
+    values: Ints, order: Indices, lowest: int, span: int, shift: int, digit_bits: int
+) -> Indices:
+    mask = (1 << digit_bits) - 1
+    slots = np.zeros(min(mask, span >> shift) + 1, np.uint32)
+    for i in range(len(values)):
+        slots[np.uint64((values[i] - lowest) >> shift & mask)] += 1
+    filled = 0
+    for digit in range(len(slots)):
+        filled, slots[digit] = filled + slots[digit], filled
+    new_order = np.empty(len(values), np.uint32)
+    for i in range(len(values)):
+        slot = np.uint64((values[order[i]] - lowest) >> shift & mask)
+        new_order[slots[slot]] = order[i]
+        slots[slot] += 1
+    return new_order
+
+
+@kernel
+def _sort_by_insertion(values: Ints, order: Indices) -> bool:
+    """False if it gave up."""
+    moves_left = MAX_MOVES_PER_VALUE * len(values)
+    for i in range(1, len(order)):
+        index, place = order[i], i
+        while place and values[order[np.uint64(place - 1)]] > values[index]:
+            order[np.uint64(place)] = order[np.uint64(place - 1)]
+            place -= 1
+        order[np.uint64(place)] = index
+        moves_left -= i - place
+        if moves_left < 0:
+            return False
+    return True
 
 
 @kernel

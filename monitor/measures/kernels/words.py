@@ -9,6 +9,7 @@ from monitor.measures.kernels.matches import ROUND_UP
 from monitor.measures.kernels.ranks import dense_ranks, sorting_order
 
 MAX_COUNTING_TABLE = 4096
+LOG2 = np.log2(np.arange(2048).clip(1))
 
 
 @kernel
@@ -40,14 +41,23 @@ def _increments(values: Ints, tie_slack: int) -> Ints:
 
 @kernel
 def _symbols(increments: Ints, step: float, R: int, sign_apart: bool) -> Ints:
-    """Equations 9 and 10 of Wang 2022, as one number from 0 to 2R + 2."""
-    sizes_per_level = R / step * ROUND_UP if step > 0 else 0.0
+    per_level = sizes_per_level(step, R)
     symbols = np.empty(len(increments), np.int64)
     for i in range(len(increments)):
-        sign = np.int64(increments[i] > 0) - np.int64(increments[i] < 0)
-        size = np.int64(min(abs(increments[i]) * sizes_per_level, R))
-        symbols[i] = sign * (size + sign_apart) + R + 1
+        symbols[i] = symbol_of(increments[i], per_level, R, sign_apart)
     return symbols
+
+
+@kernel
+def sizes_per_level(step: float, R: int) -> float:
+    return R / step * ROUND_UP if step > 0 else 0.0
+
+
+@kernel
+def symbol_of(increment: int, per_level: float, R: int, sign_apart: bool) -> int:
+    """Equations 9 and 10 of Wang 2022, as one number from 0 to 2R + 2."""
+    sign = int(increment > 0) - int(increment < 0)
+    return sign * (int(min(abs(increment) * per_level, R)) + sign_apart) + R + 1
 
 
 @kernel
@@ -65,8 +75,14 @@ def word_entropy(symbols: Ints, alphabet: int, length: int) -> float:
     counts = np.zeros(kinds, np.int64)
     for i in range(len(words)):
         counts[np.uint64(words[i])] += 1
-    entropy = 0.0
+    return shannon_entropy(counts, len(words))
+
+
+@kernel
+def shannon_entropy(counts: Ints, total: int) -> float:
+    """In bits. Most counts are small, and their logarithms are looked up."""
+    weighted, kinds = 0.0, 0
     for count in counts:
-        if count:
-            entropy -= count / len(words) * np.log2(count / len(words))
-    return entropy
+        weighted += count * (LOG2[count] if count < len(LOG2) else np.log2(count))
+        kinds += count > 0
+    return float(np.log2(total) - weighted / total) if kinds > 1 else 0.0

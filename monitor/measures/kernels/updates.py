@@ -1,0 +1,228 @@
+"""Updates a full window's counts as it slides, in place of counting afresh. It is exact.
+
+When the window moves by a beat, the blocks of scale s all shift, and no sum is what it was. But
+after s beats they are back in phase, and the coarse series is the old one less its first sum and
+plus a new last one. So every scale keeps s series, one for each phase, with their counts. A step
+visits one phase of each scale: it takes out the pairs of the templates that left, and adds those
+of the templates that came, each by one pass of 64 comparisons at a time.
+
+The tolerance and MIE's sizes follow the SD. Sums are whole numbers, so the counts change only when
+one of those passes a whole number, and only then is a phase counted afresh.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.arrays import Ints
+from monitor.kernel import kernel
+from monitor.measures.kernels.bits import lanes_within, popcount
+from monitor.measures.kernels.matches import count_matches, tolerance_of_sums
+from monitor.measures.kernels.windows import Counted, Parameters, room_for
+from monitor.measures.kernels.words import shannon_entropy, sizes_per_level, symbol_of
+
+Sums = NDArray[np.uint16]
+
+LANES = 64
+SPARE_SUMS = 128  # a series slides this far along its row before it is moved back
+
+# The columns of a phase: the beat at which its series began when last visited, where that series
+# lies in the row, and its counts. After them come the increments at which MIE's sizes change.
+BEGAN, OFFSET, TOLERANCE, SHORT, LONG, SIZE_LIMITS = range(6)
+# The window's running sums.
+BEATS, SUM, SQUARES, INCREMENT_SQUARES = range(4)
+
+State = tuple[Ints, Ints, Ints, Sums, Ints, Ints]
+"""Running sums; a ring of totals; a count of each level; each phase's sums, columns and words."""
+
+
+def new_state(parameters: Parameters, level_count: int) -> State:
+    window, scales, m, _, mie_m, R, _ = parameters
+    phases = np.zeros((scales * (scales + 1) // 2, SIZE_LIMITS + R), np.int64)
+    phases[:, BEGAN] = -window
+    room = sum(scale * (window // scale + SPARE_SUMS) for scale in range(1, scales + 1))
+    return (
+        np.zeros(4, np.int64),
+        np.zeros(2 ** (window + 1).bit_length(), np.int64),
+        np.zeros(level_count, np.int64),
+        np.zeros(room + LANES + m, np.uint16),
+        phases,
+        np.zeros((len(phases), (2 * R + 3) ** mie_m), np.int64),
+    )
+
+
+@kernel
+def update_windows(state: State, levels: Ints, ends: Ints, parameters: Parameters) -> Counted:
+    """Take in `levels`, and count the windows that end before each index in `ends`."""
+    running, totals, level_counts, all_sums, phases, words = state
+    window, scales, m, r, mie_m, R, sign_apart = parameters
+    matches, entropies, sds = room_for(len(ends), scales)
+    taken = 0
+    for i in range(len(ends)):
+        _take(running, totals, level_counts, levels[taken : ends[i]], window)
+        taken, began = ends[i], running[BEATS] - window
+        rise = _level(totals, began + window - 1) - _level(totals, began)
+        sds[i] = _sd(running[SUM], running[SQUARES], window)
+        mie_step = _sd(rise, running[INCREMENT_SQUARES], window - 1)
+        rows_at = 0
+        for scale in range(1, scales + 1):
+            length, index = window // scale, scale * (scale - 1) // 2 + began % scale
+            row_at = rows_at + began % scale * (length + SPARE_SUMS)
+            rows_at += scale * (length + SPARE_SUMS)
+            phase = phases[index]
+            moved = _slide(all_sums[row_at:], phase, totals, began, scale, length)
+            sums = all_sums[row_at + phase[OFFSET] - min(moved, phase[OFFSET]) :]
+            tolerance = tolerance_of_sums(r * sds[i], scale)
+            _update_matches(sums, phase, moved, length, m, tolerance)
+            matches[i, scale - 1, 0], matches[i, scale - 1, 1] = phase[SHORT], phase[LONG]
+            spelling = (sizes_per_level(mie_step * scale, R), R, sign_apart, mie_m)
+            _update_words(sums, phase, words[index], moved, length, spelling)
+            entropies[i, scale - 1] = shannon_entropy(words[index], length - mie_m)
+        matches[i, 0, 2] = _only_ties(level_counts, phases[0, TOLERANCE])
+    _take(running, totals, level_counts, levels[taken:], window)
+    return matches, entropies, sds
+
+
+@kernel
+def _take(running: Ints, totals: Ints, level_counts: Ints, levels: Ints, window: int) -> None:
+    ring = len(totals) - 1
+    for level in levels:
+        beat = running[BEATS]
+        if beat >= window:
+            leaving = _level(totals, beat - window)
+            running[SUM] -= leaving
+            running[SQUARES] -= leaving * leaving
+            running[INCREMENT_SQUARES] -= (_level(totals, beat - window + 1) - leaving) ** 2
+            level_counts[leaving] -= 1
+        if beat:
+            running[INCREMENT_SQUARES] += (level - _level(totals, beat - 1)) ** 2
+        running[SUM] += level
+        running[SQUARES] += level * level
+        level_counts[level] += 1
+        totals[(beat + 1) & ring] = totals[beat & ring] + level
+        running[BEATS] = beat + 1
+
+
+@kernel
+def _level(totals: Ints, beat: int) -> int:
+    ring = len(totals) - 1
+    return int(totals[(beat + 1) & ring] - totals[beat & ring])
+
+
+@kernel
+def _sd(total: int, squares: int, count: int) -> float:
+    return float(np.sqrt((count * squares - total * total) / (count * (count - 1))))
+
+
+@kernel
+def _slide(row: Sums, phase: Ints, totals: Ints, began: int, scale: int, length: int) -> int:
+    """Append the phase's new sums, and say how many. The ones that left stay in front of the rest.
+
+    If nothing worth keeping is left, the whole series is written anew, and the answer is `length`.
+    """
+    moved, offset, ring = (began - phase[BEGAN]) // scale, phase[OFFSET], len(totals) - 1
+    if moved > min(SPARE_SUMS // 2, length // 4):
+        moved, offset = length, -length
+    elif offset + moved > SPARE_SUMS:
+        for i in range(length):
+            row[i] = row[np.uint64(offset + i)]
+        offset = 0
+    for i in range(length - moved, length):
+        first = began + i * scale
+        row[offset + moved + i] = totals[(first + scale) & ring] - totals[first & ring]
+    phase[BEGAN], phase[OFFSET] = began, offset + moved
+    return int(moved)
+
+
+@kernel
+def _update_matches(
+    sums: Sums, phase: Ints, moved: int, length: int, m: int, tolerance: int
+) -> None:
+    if moved == length or tolerance != phase[TOLERANCE]:
+        series = sums[moved % length :]
+        values = np.empty(length, np.int64)
+        for i in range(length):
+            values[i] = series[i]
+        phase[SHORT], phase[LONG], _ = count_matches(values, m, tolerance)
+        phase[TOLERANCE] = tolerance
+        return
+    others = length - m - 1
+    for leaving in range(moved):
+        # The template that leaves and the one that comes meet the same others, in between.
+        for template, sign in ((leaving, -1), (leaving + others + 1, 1)):
+            short, long = _matches_of(sums, template, leaving + 1, others, m, tolerance)
+            phase[SHORT] += sign * short
+            phase[LONG] += sign * long
+
+
+@kernel
+def _matches_of(
+    sums: Sums, template: int, first: int, count: int, m: int, tolerance: int
+) -> tuple[int, int]:
+    """How many of `count` templates from `first` on match this one, over m values and m + 1."""
+    short = long = 0
+    for done in range(0, count, LANES):
+        matching = shorter = ~np.uint64(0) >> np.uint64(max(done + LANES - count, 0))
+        for position in range(m + 1):
+            low = np.int64(sums[np.uint64(template + position)]) - tolerance
+            near = lanes_within(sums, first + done + position, low, 2 * tolerance)
+            shorter, matching = matching, matching & near
+        short += popcount(shorter)
+        long += popcount(matching)
+    return short, long
+
+
+Spelling = tuple[float, int, bool, int]
+"""Sizes per level, R, whether sign and size are kept apart, and the increments in a word."""
+
+
+@kernel
+def _update_words(
+    sums: Sums, phase: Ints, words: Ints, moved: int, length: int, spelling: Spelling
+) -> None:
+    per_level, R, _, m = spelling
+    is_stale = moved == length
+    for size in range(1, R + 1):
+        limit = _least_increment(size, per_level)
+        is_stale |= limit != phase[SIZE_LIMITS + size - 1]
+        phase[SIZE_LIMITS + size - 1] = limit
+    if is_stale:
+        for word in range(len(words)):
+            words[word] = 0
+        for first in range(moved % length, moved % length + length - m):
+            words[_word_at(sums, first, spelling)] += 1
+        return
+    for leaving in range(moved):
+        words[_word_at(sums, leaving, spelling)] -= 1
+        words[_word_at(sums, leaving + length - m, spelling)] += 1
+
+
+@kernel
+def _least_increment(size: int, per_level: float) -> int:
+    """The least increment that has this size, by the very product that `symbol_of` takes."""
+    if per_level == 0:
+        return -1
+    increment = max(int(size / per_level) - 1, 0)
+    while increment * per_level < size:
+        increment += 1
+    return increment
+
+
+@kernel
+def _word_at(sums: Sums, first: int, spelling: Spelling) -> int:
+    per_level, R, sign_apart, m = spelling
+    word = 0
+    for i in range(first, first + m):
+        increment = np.int64(sums[np.uint64(i + 1)]) - np.int64(sums[np.uint64(i)])
+        word = word * (2 * R + 3) + symbol_of(int(increment), per_level, R, sign_apart)
+    return word
+
+
+@kernel
+def _only_ties(level_counts: Ints, tolerance: int) -> int:
+    previous = -tolerance - 1
+    for level in range(len(level_counts) if tolerance else 0):
+        if level_counts[level]:
+            if level - previous <= tolerance:
+                return 0
+            previous = level
+    return 1

@@ -1,0 +1,39 @@
+"""Counts many windows of one series afresh, in one call."""
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.kernel import kernel
+from monitor.measures.kernels.levels import sample_sd, to_levels
+from monitor.measures.kernels.matches import count_matches_by_scale
+from monitor.measures.kernels.words import word_entropy_by_scale
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+Parameters = tuple[int, int, int, float, int, int, bool]
+"""window, scales, m, r; and for MIE: m, R, and whether sign and size are kept apart."""
+
+Counted = tuple[Ints, Floats, Floats]
+"""For each window: its rows of `count_matches`, its word entropies, and its SD in levels."""
+
+
+@kernel
+def count_windows(values: Floats, ends: Ints, parameters: Parameters) -> Counted:
+    """The windows that end before each index in `ends`."""
+    window, scales, m, r, mie_m, R, sign_apart = parameters
+    matches, entropies, sds = room_for(len(ends), scales)
+    for i in range(len(ends)):
+        levels, _, slack = to_levels(values[max(ends[i] - window, 0) : ends[i]], EPSILON)
+        sds[i] = sample_sd(levels)
+        counts = count_matches_by_scale(levels, scales, m, r * sds[i])
+        curve = word_entropy_by_scale(levels, slack, scales, mie_m, R, sign_apart)
+        for scale in range(scales):  # assigning whole rows would take numba seconds to compile
+            entropies[i, scale] = curve[scale]
+            for column in range(3):
+                matches[i, scale, column] = counts[scale, column]
+    return matches, entropies, sds
+
+
+@kernel
+def room_for(windows: int, scales: int) -> Counted:
+    return np.zeros((windows, scales, 3), np.int64), np.empty((windows, scales)), np.empty(windows)
