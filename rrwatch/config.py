@@ -19,7 +19,7 @@ from monitor.errors import InputError
 from monitor.live.settings import LiveSettings
 from monitor.store.settings import StoreSettings
 
-PRESETS = ("bedside", "paper")
+PRESETS = ("bedside", "paper", "wearable")
 
 Table = dict[str, Any]
 

@@ -28,6 +28,7 @@ from monitor.store.database import open_for_writing
 from monitor.wording import NOTICE
 from rrwatch.accuracy.records import tuning_shelf
 from rrwatch.config import Config
+from rrwatch.logs import stamped
 from rrwatch.stopping import exit_at_once, on_stop, run_until_stopped
 
 log = logging.getLogger("rrwatch")
@@ -60,6 +61,7 @@ def monitor(
                 log.info("Dashboard: %s  (Ctrl-C stops)", url)
             if url and page_to_open:
                 _open_in_browser(url + page_to_open)
+            stack.enter_context(stamped())
             await _first_of(hub.stopped, watchdog.run(), _follow(hub, feeds, stay=bool(url)))
 
     run_until_stopped(run())

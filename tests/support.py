@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -50,7 +51,9 @@ def rrwatch(*arguments, stdin="", **options):
 def refusal(*arguments, **options):
     """The one message with which the command line refuses these arguments."""
     result = rrwatch(*arguments, **options)
-    errors = [line for line in result.stderr.splitlines() if line.startswith("error: ")]
+    errors = [
+        line for line in result.stderr.splitlines() if re.match(r"([\d: -]{20})?error: ", line)
+    ]
     assert (result.returncode, len(errors)) == (2, 1), result.stderr
     assert "Traceback" not in result.stderr
     return errors[0]

@@ -16,7 +16,8 @@ from monitor.settings import EngineSettings, MeasureSettings
 from monitor.timeline import Intervals
 from monitor.trends import chosen_trends
 
-MAX_BEATS = 100_000  # about a day
+DAY_OF_BEATS, FEW_BEATS = 100_000, 2000
+FEWEST_WINDOWS = 120
 MIN_BEATS_BETWEEN_WINDOWS = 25
 MAX_ALERTS = 2000
 WAVEFORM_S = 10.0
@@ -52,7 +53,9 @@ class Episode:
 
 
 class StreamHistory:
-    def __init__(self, name: str, opened: Opened, settings: EngineSettings) -> None:
+    def __init__(
+        self, name: str, opened: Opened, settings: EngineSettings, max_beats: int = DAY_OF_BEATS
+    ) -> None:
         self.name = name
         self.opened = opened
         self.settings = settings
@@ -69,10 +72,12 @@ class StreamHistory:
         self.active: dict[str, Episode] = {}
         self.version = 0
         """Goes up with every change, so that a page can tell that it has nothing to redraw."""
-        self._beats = _GrowingRing(MAX_BEATS, BEAT)
+        self._beats = _GrowingRing(max_beats, BEAT)
         self._window_dtype = window_dtype(settings.measures)
         stride = max(settings.measures.step, MIN_BEATS_BETWEEN_WINDOWS)
-        self._windows = _GrowingRing(MAX_BEATS // stride + 1, self._window_dtype)
+        self._windows = _GrowingRing(
+            max(max_beats // stride + 1, FEWEST_WINDOWS), self._window_dtype
+        )
         self._restored = False
         self._kept_window_beat = -MIN_BEATS_BETWEEN_WINDOWS
 

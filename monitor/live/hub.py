@@ -14,6 +14,7 @@ import msgspec
 from monitor.errors import InputError
 from monitor.events import Event
 from monitor.feed import Beats, Message, Opened, Source
+from monitor.live.history import DAY_OF_BEATS, FEW_BEATS, StreamHistory
 from monitor.live.journal import Journal
 from monitor.live.stream import LiveStream, Part
 from monitor.settings import EngineSettings
@@ -24,6 +25,8 @@ MONITOR = "(monitor)"
 """The name under which the monitor raises alerts about itself."""
 # A long batch is cut into pieces of this many steps, and others get a turn this often.
 STEPS_PER_PIECE, TURN_S = 20, 0.002
+# A day of history takes 4 MB. For further streams, pages read all but the latest from the store.
+STREAMS_WITH_A_DAY = 32
 
 
 class Output(Protocol):
@@ -52,7 +55,9 @@ class Hub:
         self.stopped: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         """Fails if an output does, which no stream can be blamed for."""
         self._outputs = outputs
-        self.itself = LiveStream(MONITOR, Opened("rrwatch"), self.settings, None, self._publish)
+        self.itself = LiveStream(
+            StreamHistory(MONITOR, Opened("rrwatch"), self.settings), None, self._publish
+        )
 
     def add(self, source: Source, spec: str = "", resume_within_s: float = 0) -> Feed:
         """Add a source that is not yet open. Streams that `spec` fed lately are taken up again."""
@@ -108,7 +113,9 @@ class Hub:
         stream.begin(feed.resume_key if is_itself else None)
 
     def _new_stream(self, name: str, opened: Opened) -> LiveStream:
-        self.streams[name] = LiveStream(name, opened, self.settings, self.journal, self._publish)
+        max_beats = DAY_OF_BEATS if len(self.streams) < STREAMS_WITH_A_DAY else FEW_BEATS
+        history = StreamHistory(name, opened, self.settings, max_beats)
+        self.streams[name] = LiveStream(history, self.journal, self._publish)
         return self.streams[name]
 
     def _pieces(self, item: Part | Message) -> Iterator[Part | Message]:

@@ -10,12 +10,11 @@ import msgspec
 
 from monitor.engine import StreamEngine, Update
 from monitor.events import AlertKind, Event, StreamEvent, StreamState
-from monitor.feed import Beats, Gap, Opened, Signal, Waveform
+from monitor.feed import Beats, Gap, Signal, Waveform
 from monitor.live.history import StreamHistory
 from monitor.live.journal import Journal
 from monitor.live.recorder import Recorder, Rows
 from monitor.live.resume import resume
-from monitor.settings import EngineSettings
 from monitor.store.reader import StoredRecording
 
 Part = Beats | Gap | Signal | Waveform
@@ -24,14 +23,12 @@ Part = Beats | Gap | Signal | Waveform
 class LiveStream:
     def __init__(
         self,
-        name: str,
-        opened: Opened,
-        settings: EngineSettings,
+        history: StreamHistory,
         journal: Journal | None,
         publish: Callable[[list[Event]], None],
     ) -> None:
-        self.engine = StreamEngine(name, settings, opened.origin)
-        self.history = StreamHistory(name, opened, settings)
+        self.engine = StreamEngine(history.name, history.settings, history.opened.origin)
+        self.history = history
         self._journal = journal
         self._publish = publish
         self._recorder: Recorder | None = None

@@ -19,6 +19,7 @@ from rrwatch.cli.ports import ports
 from rrwatch.cli.publish import publish
 from rrwatch.cli.run import demo, run
 from rrwatch.cli.tune import tune
+from rrwatch.logs import log_to_standard_error
 
 COMMANDS = (demo, run, beats, publish, ports, evaluate, tune, analyze, mse, export, report)
 
@@ -48,25 +49,13 @@ def _front_page(
     """Heart-rhythm complexity monitor. Research software, not a medical device."""
 
 
-class _Formatter(logging.Formatter):
-    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
-        # Names come from files and networks, and must not be able to drive the terminal.
-        text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in record.message)
-        is_news = record.levelno <= logging.INFO
-        return text if is_news else f"{record.levelname.lower()}: {text}"
-
-
 def main() -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter())
-    logging.basicConfig(level=logging.WARNING, handlers=[handler])
-    log = logging.getLogger("rrwatch")
-    log.setLevel(logging.INFO)
+    log_to_standard_error()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="rrwatch")
     except InputError as error:
-        log.error("%s", error)
+        logging.getLogger("rrwatch").error("%s", error)
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -9,7 +9,9 @@ import typer
 
 Config = Annotated[
     str | None,
-    typer.Option(metavar="NAME_OR_FILE", help="A preset (bedside, paper) or a TOML file."),
+    typer.Option(
+        metavar="NAME_OR_FILE", help="A preset (bedside, paper, wearable) or a TOML file."
+    ),
 ]
 Window = Annotated[int | None, typer.Option(metavar="N", help="Beats in a window.")]
 Step = Annotated[int | None, typer.Option(metavar="N", help="Beats between windows.")]

@@ -28,8 +28,11 @@ def test_the_demo_shows_apmse_fall_and_the_alert(start, open_page):
     assert float(page.locator("#apmse").inner_text()) > 0.5
 
     page.locator("#speed").select_option("100")
-    expect(page.locator("#banner")).to_contain_text(re.compile("Possible AF.*apMSE drop"))
+    expect(page.locator("#banner")).to_contain_text("Possible AF")
     page.get_by_role("button", name="Pause").click()
+    expect(page.locator("#pause")).to_have_text("Play")
+    seek(page, 5700)  # where the window is all AF
+    expect(page.locator("#banner")).to_contain_text("apMSE drop")
     expect(page.locator("#values-note")).to_contain_text("s old")
     assert float(page.locator("#apmse").inner_text()) < 0.45
     wait_for_column(page, "windows", "apmse", "values.at(-1) < 0.45")
@@ -113,7 +116,7 @@ def test_an_ecg_through_a_pty_shows_its_beats_live(start, open_page, tmp_path, r
         beats_s = wait_for_column(page, "ecg_beats", "ago_s", "values.length >= 5")
         assert np.diff(beats_s) == pytest.approx(0.86, abs=0.25)
         assert len(column(page, "ecg_trace", "level")) > 500
-    expect(page.locator("#banner")).to_contain_text("Signal lost")
+    expect(page.locator("#banner")).to_contain_text("Ended")
 
 
 def test_a_page_that_has_lost_the_monitor_says_so_and_recovers(start, open_page):

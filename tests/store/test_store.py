@@ -224,10 +224,17 @@ async def test_a_version_1_store_opens_whole_and_goes_on(tmp_path):
     """`version-1.sqlite` holds simulated beats. It must never be made again or changed."""
     path = Path(shutil.copy(Path(__file__).with_name("version-1.sqlite"), tmp_path))
     beats, windows = exported(path, "beats"), exported(path, "windows")
-    assert (len(beats), sum(float(row["rr_ms"]) for row in beats)) == (BEATS, TOTAL_MS)
+    assert (len(beats), sum(float(row["rr_ms"]) for row in beats)) == (900, 725_787)
     assert {row["status"] for row in beats} == {"ok", "out_of_range", "after_gap"}
-    assert (len(windows), float(windows[-1]["apmse"]), float(windows[-1]["mncse"])) == WINDOWS
-    assert [(row["id"], row["state"]) for row in exported(path, "alerts")] == ALERTS
+    assert (len(windows), float(windows[-1]["apmse"]), float(windows[-1]["mncse"])) == (
+        8,
+        1.0100290504621725,
+        0.9671947580159863,
+    )
+    assert [(row["id"], row["state"]) for row in exported(path, "alerts")] == [
+        ("bed-1", "raised"),
+        ("bed-1", "acknowledged"),
+    ]
     assert [row["duration_s"] for row in exported(path, "gaps")] == ["12.5"]
     assert (
         rrwatch("report", path, "--stream", "bed", "--output", tmp_path / "r.html").returncode == 0
@@ -236,5 +243,5 @@ async def test_a_version_1_store_opens_whole_and_goes_on(tmp_path):
     options = {"measures": {"window": 400, "step": 100, "scales": 5}, "resume_within_s": 1e12}
     events = await play(path, Script(message(RR_MS[:200])), **options)
     assert [event["provisional"] for event in events if event["type"] == "window"] == [False, False]
-    assert exported(path, "alerts")[len(ALERTS)]["id"] == "bed-1"
-    assert exported(path, "beats")[:BEATS] == beats
+    assert exported(path, "alerts")[2]["id"] == "bed-1"
+    assert exported(path, "beats")[: len(beats)] == beats

@@ -1,0 +1,1 @@
+"""Benchmarks. `python -m benchmarks DATA_FOLDER` runs those behind docs/performance.md."""
