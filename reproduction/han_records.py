@@ -83,7 +83,7 @@ def diseases(data: DataFolder) -> Result:
     method = (
         f"The first {WINDOW:,} intervals of {listed(map(len, series.values()), 'd')} records from "
         "`nsrdb`, `chf2db` and `ltafdb`. The paper used 15, 14 and 16 records that it does not "
-        "name, with `chfdb` for heart failure. Not every `ltafdb` record starts in AF."
+        "name, with heart failure from `chfdata`. Not every `ltafdb` record starts in AF."
     )
     return Result("Criterion 5", method, findings, plots.figure_by_scale(panels))
 

@@ -29,10 +29,10 @@ annotations. `osv` also needs `participants.csv`, with the columns `Record Name`
 attribution: Goldberger et al., Circulation 101(23):e215, 2000."""
 
 CONVENTIONS = """\
-Three of the papers take heart failure from the BIDMC database (`chfdb`, NYHA classes III and IV).
-This page uses `chf2db` in its place, which includes milder cases. Outside the tutorial's tables,
-intervals are those between all beats, normal or not, from 0.15 to 2 s, and a record is read from
-its start. Noise is simulated, from fixed seeds. Error bars are standard errors.
+Wang, Gao and in part Awan take heart failure from the BIDMC database (`chfdb`, NYHA classes III and
+IV). This page uses `chf2db` in its place, which includes milder cases. Unless a section says
+otherwise, intervals are those between all beats, normal or not, from 0.15 to 2 s, and a record is
+read from its start. Noise is simulated, from fixed seeds. Error bars are standard errors.
 
 Verdicts are computed by these rules. They describe this data, and are not significance tests.
 A number well above the published one does not reproduce it either."""

@@ -68,7 +68,9 @@ def _as_written(
             "remove or replace it, or if these are beat intervals add --intervals"
         )
     advice = ""
-    if intervals is None and (unit := shapes.interval_unit(values)):
+    if len(values) > 2 and (np.diff(values) > 0).all():
+        advice = "every value is above the one before, as times are; check the file, and --column"
+    elif intervals is None and (unit := shapes.interval_unit(values)):
         rr_ms = values * (1000 if unit == "s" else 1)
         if outside := np.count_nonzero(~Timeline(settings.intervals).place(Beats(rr_ms)).in_range):
             advice = (

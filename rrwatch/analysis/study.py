@@ -1,6 +1,8 @@
 """Measures each input. One that cannot be read is reported, and does not stop the rest."""
 
 import logging
+from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -49,9 +51,11 @@ def _measure(
 ) -> FileResult:
     rows: dict[str, list[object]] = {choice.label: [] for choice in choices}
     reasons: dict[str, list[str]] = {choice.label: [] for choice in choices}
+    only_ties: Counter[str] = Counter()
     for start, end in spans:
         series = Series.of(loaded.values[start:end])
         for label, measure, parameters in choices:
+            only_ties[label] += _is_below_resolution(series, parameters)
             result = measure.compute(series, **parameters)
             rows[label].append(np.atleast_1d(result.values))
             if result.why_undefined:
@@ -60,8 +64,26 @@ def _measure(
     warnings = [loaded.advice] if loaded.advice else []
     for label, why in reasons.items():
         if why:
-            where = f" in {len(why):,} of {len(spans):,} windows; in the first" * (len(spans) > 1)
-            warnings.append(f"{label} is undefined{where}: {why[0]}")
+            warnings.append(f"{label} is undefined{_where(len(why), len(spans))}: {why[0]}")
+        if only_ties[label]:
+            warnings.append(
+                f"{label}: r is below the series' resolution{_where(only_ties[label], len(spans))}"
+                ", so at scale 1 only equal values match"
+            )
     time_s = [None if loaded.time_s is None else float(loaded.time_s[end - 1]) for _, end in spans]
     values = {label: np.array(table, np.float64) for label, table in rows.items()}
     return FileResult(source.name, source.group, loaded.treatment, spans, time_s, values, warnings)
+
+
+def _where(count: int, windows: int) -> str:
+    return f" in {count:,} of {windows:,} windows" if windows > 1 else ""
+
+
+def _is_below_resolution(series: Series, parameters: dict[str, Any]) -> bool:
+    if "r" not in parameters:
+        return False
+    if parameters.get("increments"):
+        series = series.increments()
+    levels = series.tolerance_in_levels(parameters["r"], parameters.get("tolerance"))
+    gaps = np.diff(np.unique(series.levels))
+    return bool(len(gaps) and gaps.min() > levels)

@@ -23,7 +23,7 @@ def analyze(
     files: FileOptions,
     paths: Annotated[
         list[str] | None,
-        typer.Argument(metavar="FILE...", help="Files, folders, patterns, physionet: records, -."),
+        typer.Argument(metavar="FILE", help="Files, folders, patterns, physionet: records, -."),
     ] = None,
     measures: Annotated[
         list[str] | None,

@@ -119,6 +119,16 @@ def test_text_is_screened_only_on_request_but_a_likely_outlier_is_pointed_out(cl
     assert column(cli("analyze", *flags, "--intervals")) == [rrwatch.sampen(rr_s[:-1])]
 
 
+def test_a_column_of_times_is_pointed_out(cli):
+    assert "as times are" in cli("analyze", save("times.txt", np.arange(300) / 4)).log
+
+
+def test_a_tolerance_below_the_resolution_is_flagged(cli):
+    flags = ["analyze", save("coarse.txt", NOISE.round()), "--window", 500, "--measure"]
+    assert "below the series' resolution in 3 of 3 windows" in cli(*flags, "sampen").log
+    assert "resolution" not in cli(*flags, "sampen:tolerance=1", "--measure", "incren").log
+
+
 def test_a_column_of_standard_input(cli):
     text = "a;b\n" + "".join(f"{-x * x};{x}\n" for x in NOISE)
     assert column(cli("analyze", "-", "--column", "b", stdin=text)) == rrwatch.mse(NOISE).tolist()
