@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
 from monitor.arrays import Floats
 from monitor.feed import Beats, Gap, Signal
@@ -22,6 +23,8 @@ class Recording:
     """Reference AF episodes as rows of [start, end), or None if the rhythm is not labelled."""
     origin: datetime | None = None
     simulated: bool = False
+    annotation_file: Path | None = None
+    """The WFDB file that the beats came from, if they did."""
 
     def items(self) -> Iterator[Beats | Gap | Signal]:
         """The record as a source would deliver it, in the longest batches possible."""

@@ -21,17 +21,13 @@ class Observed(NamedTuple):
     observations: Observations
 
 
-class _Scorer(RhythmScorer):
-    STATE = ("_features", "_units", "_cell")
-
-
 class Observer:
     STATE = ("_scorer", "_recently_rejected", "too_many_rejected")
 
     def __init__(self, settings: EngineSettings) -> None:
         self.window = SlidingWindow(settings)
         self.too_many_rejected = False
-        self._scorer = _Scorer() if settings.rhythm.enabled else None
+        self._scorer = RhythmScorer() if settings.rhythm.enabled else None
         self._recently_rejected = 0  # one bit to an interval
 
     def observe(self, intervals: Intervals) -> Observed:

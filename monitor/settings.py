@@ -85,10 +85,10 @@ class ApmseDropSettings(Section, frozen=True):
     enabled: bool = True
     raise_below: float = 0.25
     clear_above: float = 0.40
-    raise_share: float = 0.40
-    clear_share: float = 0.55
+    raise_share: float = 0.30
+    clear_share: float = 0.45
     baseline_beats: int = 20_000
-    raise_hold_s: float = 60.0
+    raise_hold_s: float = 120.0
     clear_hold_s: float = 120.0
 
     def __post_init__(self) -> None:

@@ -7,8 +7,7 @@ import numpy as np
 
 from monitor.rhythm.network import WEIGHTS_PATH
 from monitor.rhythm.scorer import RhythmScorer
-from monitor.rhythm.settings import DecisionSettings
-from training.figures import Figures
+from training.figures import log_odds_path, out_of_fold_table
 from training.fit import fit
 from training.records import DATABASES, Record, load_records, split_into_folds
 
@@ -43,9 +42,13 @@ def main() -> None:
 
 
 def cross_validate(records: list[Record], steps: int, folder: Path) -> None:
-    """Score each record with a network that has not seen it, and print the pooled figures."""
-    figures = {database: Figures(DecisionSettings()) for database in DATABASES}
+    """Score each record with a network that has not seen it, and print the pooled figures.
+
+    A fold whose log-odds are already in `folder` is not fitted again.
+    """
     for number, held_out in enumerate(split_into_folds(records, FOLDS), 1):
+        if all(log_odds_path(folder, record).exists() for record in held_out):
+            continue
         print(f"fold {number} of {FOLDS}", flush=True)
         names = {record.name for record in held_out}
         weights = fit([record for record in records if record.name not in names], steps, SEED)
@@ -53,10 +56,8 @@ def cross_validate(records: list[Record], steps: int, folder: Path) -> None:
             no_gaps = np.zeros(len(record.rr_ms), np.bool_)
             log_odds = RhythmScorer(weights).push(record.rr_ms, no_gaps)
             (folder / record.database).mkdir(parents=True, exist_ok=True)
-            np.save(folder / f"{record.name}.npy", log_odds)
-            figures[record.database].add(record, log_odds)
-    for database, pooled in figures.items():
-        print(f"{database}: {pooled}")
+            np.save(log_odds_path(folder, record), log_odds)
+    print(out_of_fold_table(records, folder))
 
 
 if __name__ == "__main__":

@@ -56,6 +56,7 @@ def read_record(path: Path, settings: FileSettings | None = None) -> Recording:
         time_s=time_s,
         af_spans_s=af_spans_s,
         origin=files.header.origin if files.header else None,
+        annotation_file=_file(record, annotator),
     )
 
 

@@ -27,6 +27,10 @@ class Access:
         origin = request.headers.get("Origin")
         if origin is not None and _authority(origin) != request.host.lower():
             return "foreign"
+        # Another site may link to a page, but not load one as a script, which sends no Origin.
+        is_ours = request.headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin")
+        if not is_ours and request.headers.get("Sec-Fetch-Mode") != "navigate":
+            return "foreign"
         if self._token is None:
             # Another name for this machine is how a web page would reach it, by DNS rebinding.
             return "allow" if is_loopback(request.host_name) else "foreign"

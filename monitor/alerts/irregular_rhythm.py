@@ -9,15 +9,11 @@ from monitor.settings import RhythmSettings
 EVIDENCE = "irregular_rhythm"
 
 
-class _Decision(RhythmDecision):
-    STATE = ("_state",)
-
-
 class IrregularRhythmRule:
     STATE = ("_decision", "_apmse_dropped")
 
     def __init__(self, settings: RhythmSettings) -> None:
-        self._decision = _Decision(settings)
+        self._decision = RhythmDecision(settings)
         self._apmse_weight = settings.apmse_weight
         self._apmse_dropped = False
 

@@ -19,7 +19,7 @@ from monitor.trends import chosen_trends
 DAY_OF_BEATS, FEW_BEATS = 100_000, 2000
 FEWEST_WINDOWS = 120
 MIN_BEATS_BETWEEN_WINDOWS = 25
-MAX_ALERTS = 2000
+MAX_ALERTS = 500
 WAVEFORM_S = 10.0
 
 BEAT = np.dtype([("time_s", np.float64), ("rr_ms", np.float32)])
@@ -167,7 +167,9 @@ class StreamHistory:
         if alert.state == "cleared":
             self.active.pop(alert.id, None)
         if self.max_alerts and len(self.episodes) > self.max_alerts:
-            del self.episodes[next(key for key, old in self.episodes.items() if not old.active)]
+            ended = (episode for episode in self.episodes.values() if not episode.active)
+            oldest = min(ended, key=lambda episode: not episode.acknowledged)
+            del self.episodes[oldest.raised.id]
 
 
 class _GrowingRing:

@@ -67,6 +67,8 @@ class LiveStream:
             updates.append(self.engine.take(Gap("the monitor was not running", outage_s)))
             self._offset_s = self.engine.timeline.now_s
         for part in map(self._on_stream_clock, parts):
+            if isinstance(part, Beats) and len(part.rr_ms):
+                self._set_wall_clock(part)
             if isinstance(part, Waveform):
                 self.history.add_waveform(part)
             else:
@@ -95,18 +97,26 @@ class LiveStream:
             self._report([Update(None, [self._state_event(state, detail)])])
 
     def _on_stream_clock(self, part: Part) -> Part:
-        timeline = self.engine.timeline
-        if (
-            timeline.origin is None
-            and self.history.opened.live
-            and not self.history.opened.anonymous
-        ):
-            timeline.origin = datetime.now(UTC)
         if self._offset_s and isinstance(part, Waveform):
             return replace(part, start_s=part.start_s + self._offset_s)
         if self._offset_s and isinstance(part, Beats) and part.time_s is not None:
             return replace(part, time_s=part.time_s + self._offset_s)
         return part
+
+    def _set_wall_clock(self, beats: Beats) -> None:
+        """For `at`, where a device gives no time. Beats come late and never early, so the delivery
+        that was least late dates the stream best. A silence may hide a dropout, and starts afresh.
+        """
+        timeline, opened = self.engine.timeline, self.history.opened
+        if not opened.live or opened.anonymous or beats.unix_time_s is not None:
+            return
+        end_s = (
+            timeline.now_s + beats.rr_ms.sum() / 1000 if beats.time_s is None else beats.time_s[-1]
+        )
+        origin = datetime.fromtimestamp(max(time.time() - end_s, 0), UTC)
+        was_silent = "signal_lost" in self.engine.alerts.open
+        if timeline.origin is None or was_silent or origin < timeline.origin:
+            timeline.origin = origin
 
     def _state_event(self, state: StreamState, detail: str = "") -> StreamEvent:
         engine, opened, now_s = self.engine, self.history.opened, self.engine.timeline.now_s

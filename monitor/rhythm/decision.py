@@ -34,6 +34,8 @@ class Change(NamedTuple):
 class RhythmDecision:
     """Decides for one stream. The result does not depend on how it is cut into batches."""
 
+    STATE = ("_state",)
+
     def __init__(self, settings: DecisionSettings) -> None:
         values = (settings.bias, settings.margin, settings.raise_s, settings.clear_s)
         self._settings = np.array(values, np.float64)

@@ -22,6 +22,8 @@ _shipped_weights = cache(load_weights)
 class RhythmScorer:
     """Scores one stream. The result does not depend on how the stream is cut into batches."""
 
+    STATE = ("_features", "_units", "_cell")
+
     def __init__(self, weights: Weights | None = None) -> None:
         self._weights = _shipped_weights() if weights is None else weights
         self._features = new_feature_state()

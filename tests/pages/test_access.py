@@ -55,6 +55,7 @@ def test_on_loopback(start):
         ):
             assert status(url + path, **header) == status(url + path, "POST", **header) == 403
 
+    assert status(f"{url}/stream/autoload.js", **{"Sec-Fetch-Site": "cross-site"}) == 403
     assert status(f"{url}/assets/%2e%2e/server.py") == 403
     assert status(f"{url}/api/tuning", "POST", '{"records": ["../x"]}') == 400
     assert status(f"{url}/api/acknowledge", "POST", "[" * 100_000) == 400
