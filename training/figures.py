@@ -22,7 +22,7 @@ METHODS = {
 
 
 def log_odds_path(folder: Path, record: Record) -> Path:
-    return folder / record.database / f"{record.name}.npy"
+    return folder / f"{record.name}.npy"
 
 
 def out_of_fold_table(records: list[Record], folder: Path) -> str:

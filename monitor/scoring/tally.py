@@ -68,7 +68,8 @@ class Reference:
         self._total_s = np.append(0, weight_s.cumsum())
         self._af_s = np.append(0, (weight_s * in_af).cumsum())
         self.episodes = runs(in_af)
-        self._long = self.episodes[_sums(self._total_s, self.episodes) >= LONG_EPISODE_S - 1e-6]
+        lasted_s = time_s[self.episodes[:, 1] - 1] - time_s[self.episodes[:, 0]]
+        self._long = self.episodes[lasted_s >= LONG_EPISODE_S - 1e-6]
         began_s = time_s[0] - weight_s[0]
         self._ec57_from = int(np.searchsorted(time_s, began_s + EC57_SKIPPED_S, "right"))
 

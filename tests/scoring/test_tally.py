@@ -42,8 +42,8 @@ def test_a_beat_weighs_its_interval_up_to_three_seconds():
 
 
 def test_only_episodes_of_two_minutes_count_as_found_or_missed():
-    scores = score([(0, 119), (200, 320), (500, 620)], [(319, 330), (620, 630)])
-    assert (scores["episodes"], scores["episodes_found"], scores["delay_s"]) == (2, 1, 119)
+    scores = score([(0, 120), (200, 321), (500, 621)], [(320, 330), (621, 630)])
+    assert (scores["episodes"], scores["episodes_found"], scores["delay_s"]) == (2, 1, 120)
 
 
 def test_an_alert_that_was_already_on_has_no_delay():
@@ -106,7 +106,7 @@ def test_the_scorer_equals_a_walk_over_the_beats(stretches):
     af, on = np.repeat(af, lengths), np.repeat(on, lengths)
     scores = score(runs(af).tolist(), runs(on).tolist(), rr_ms=np.full(len(af), 1000))
     assert scores["false_alerts"] == sum(not af[max(a - 30, 0) : b].any() for a, b in runs(on))
-    assert scores["episodes_found"] == sum(b - a >= 120 and on[a:b].any() for a, b in runs(af))
+    assert scores["episodes_found"] == sum(b - 1 - a >= 120 and on[a:b].any() for a, b in runs(af))
     assert scores["wrong_hours"] * 3600 == pytest.approx((af != on).sum())
 
 
