@@ -2,6 +2,8 @@
 
 PYTHON ?= $(shell sh tools/find-python.sh)
 BIN = .venv/bin
+# The tests start Python hundreds of times, which is slow without cached bytecode.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint benchmark
 

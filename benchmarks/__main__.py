@@ -21,6 +21,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - {*PARTS, *SLOW_PARTS}:
         parser.error(f"there is no part called {unknown.pop()}")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     processor = os.environ.get("NUMBA_CPU_NAME") or llvmlite.binding.get_host_cpu_name()
     versions = ", ".join(f"{package} {version(package)}" for package in PACKAGES)
     print(f"{os.cpu_count()} cores, {processor}; Python {platform.python_version()}, {versions}")

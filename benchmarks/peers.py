@@ -16,7 +16,7 @@ import neurokit2
 import numpy as np
 
 import rrwatch
-from benchmarks.timing import best_s
+from benchmarks.timing import median_times_s
 from monitor.arrays import Floats
 
 SampEn = Callable[[Floats, float], float]
@@ -42,9 +42,11 @@ def compare(name: str, x: Floats, peers: list[str]) -> None:
         peer_mse(PEERS[peer], x[:1000])  # compiles, where the peer does
         began_s = time.perf_counter()
         np.testing.assert_allclose(peer_mse(PEERS[peer], x), ours, rtol=1e-10)
-        once_s = time.perf_counter() - began_s
-        theirs_s[peer] = once_s if once_s > 3 else best_s(partial(peer_mse, PEERS[peer], x))
-    ours_s = best_s(partial(rrwatch.mse, x))
+        theirs_s[peer] = time.perf_counter() - began_s
+    quick = [peer for peer in peers if theirs_s[peer] < 2]  # the others are timed that once
+    works = [partial(rrwatch.mse, x), *(partial(peer_mse, PEERS[peer], x) for peer in quick)]
+    ours_s, *quick_s = median_times_s(works)
+    theirs_s.update(zip(quick, quick_s, strict=True))
     tracemalloc.start()
     rrwatch.mse(x)
     peak_bytes = tracemalloc.get_traced_memory()[1]

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 
 import rrwatch
-from benchmarks.timing import best_s
+from benchmarks.timing import median_times_s
 
 WINDOW, STEPS = 10_000, 50_000
 
 
 def run(data: Path) -> None:
     rr_s = rrwatch.read(data / "ltafdb/00").rr_ms[: WINDOW + STEPS] / 1000
-    fresh_s = best_s(partial(rrwatch.mse, rr_s[:WINDOW]))
+    rrwatch.mse(rr_s[:WINDOW])
+    (fresh_s,) = median_times_s([partial(rrwatch.mse, rr_s[:WINDOW])])
     print(f"a fresh rrwatch.mse of {WINDOW:,} intervals: {1e6 * fresh_s:.0f} us")
     for batch in (1000, 10, 1):
         engine = rrwatch.Engine(window=WINDOW, step=1)

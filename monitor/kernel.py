@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,15 +31,35 @@ def summing_kernel(function: Function) -> Function:
 
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:
     options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    options["no_cfunc_wrapper"] = True  # none is called from C, and each takes time to compile
     chosen_folder = numba.config.CACHE_DIR
     root = Path(chosen_folder or platformdirs.user_cache_path("rrwatch") / "kernels")
     numba.config.CACHE_DIR = str(root / _digest(Path(inspect.getfile(function)).parent))
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
+        _load_without_the_compiler(compiled)
+        return cast(Function, compiled)
     except RuntimeError:  # no folder is writable, so every process compiles afresh
         return cast(Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = chosen_folder
+
+
+def _load_without_the_compiler(compiled: Any) -> None:
+    """Saves half a second at every start.
+
+    Before reading its cache, numba imports all that it can compile, scipy included. Compiled code
+    needs only the runtime. If these private names move, numba's own way stays in force.
+    """
+    disk = getattr(compiled, "_cache", None)
+    if disk is None or not hasattr(disk, "_load_overload"):
+        return
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return disk._load_overload(signature, context)
+
+    disk.load_overload = load
 
 
 @cache

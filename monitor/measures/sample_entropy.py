@@ -1,5 +1,6 @@
 """Sample entropy and multiscale entropy (Costa, Goldberger and Peng 2002)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +63,7 @@ def refined_mse(series: Series, scales: int, m: int, r: float) -> Result:
 
 def explained(curve: Floats, series: Series, m: int, top_scale: int | None = None) -> Result:
     """A curve of sample entropies, with the reason for any NaN."""
-    if not np.isnan(curve.sum()):
+    if not math.isnan(curve.sum()):
         return Result(curve)
     return Result(curve, why_undefined(curve, len(series.levels), m, top_scale))
 

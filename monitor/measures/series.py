@@ -1,5 +1,6 @@
 """A series made ready for the measures: checked, and put on a grid of whole numbers."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from monitor.arrays import Floats, Ints
 from monitor.errors import InputError
-from monitor.measures.kernels.levels import GRID_TOLERANCE, sample_sd, to_levels
+from monitor.measures.kernels.levels import GRID_TOLERANCE, extremes, sample_sd, to_levels
 
 EPSILON = float(np.finfo(np.float64).eps)
+SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 LARGEST_VALUE = 1e300
 
 
@@ -31,14 +33,14 @@ class Series(NamedTuple):
         numbers = as_numbers(x)
         if not len(numbers):
             raise InputError("the series is empty")
-        values = as_finite(numbers)
-        epsilon = float(np.finfo(np.float32).eps) if numbers.dtype == np.float32 else EPSILON
-        series = cls.of_finite(values, epsilon)
-        lowest, highest = float(values.min()), float(values.max())
-        if lowest == highest:
-            return series
-        rounding = 2 * epsilon * max(-lowest, highest) / (highest - lowest)
-        return series._replace(size_error=max(rounding, GRID_TOLERANCE))
+        values = np.array(numbers, np.float64, order="C")  # so that kernels meet one array type
+        lowest, highest = extremes(values)
+        if not -LARGEST_VALUE <= lowest <= highest <= LARGEST_VALUE:
+            as_finite(numbers)  # which names the value
+        epsilon = SINGLE_EPSILON if numbers.dtype == np.float32 else EPSILON
+        rounding = 2 * epsilon * max(-lowest, highest) / (highest - lowest or math.inf)
+        levels, level_size, tie_slack = to_levels(values, epsilon)
+        return cls(levels, level_size, tie_slack, sample_sd(levels), max(rounding, GRID_TOLERANCE))
 
     @classmethod
     def of_finite(cls, values: Floats, epsilon: float = EPSILON) -> "Series":
@@ -66,7 +68,7 @@ class Series(NamedTuple):
 
 def as_numbers(x: ArrayLike) -> NDArray[np.number]:
     """`x` as a one-dimensional array of real numbers, of whatever precision it has."""
-    if isinstance(x, np.ma.MaskedArray):
+    if type(x) is not np.ndarray and isinstance(x, np.ma.MaskedArray):
         x = np.ma.filled(x.astype(np.float64), np.nan)
     try:
         numbers = np.asarray(x)

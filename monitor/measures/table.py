@@ -5,9 +5,9 @@ parameter with a new name also gets its rule in `parameters`.
 Functions are named, not imported, so that the table can be listed without loading numba.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -30,7 +30,7 @@ __all__ = ["MEASURES", "SERIES_UNIT", "Measure", "Result"]
 SERIES_UNIT = "the series' unit"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Measure:
     title: str
     unit: str
@@ -57,12 +57,17 @@ class Measure:
 
     def compute(self, series: "Series", **given: object) -> Result:
         """The measure of `series`. It never warns: the result says why a value is undefined."""
-        parameters = self.checked(**given)
-        module, function = self.function.split(".")
-        result: Result = getattr(import_module(f"{__package__}.{module}"), function)(
-            series, **parameters
-        )
-        return result
+        if not all(isinstance(value, Hashable) for value in given.values()):
+            self.checked(**given)  # which says what is wrong with it
+        return _prepared(self, **given)(series)
+
+
+@lru_cache(256, typed=True)
+def _prepared(measure: Measure, **given: object) -> Callable[["Series"], Result]:
+    """Remembered, because checking the parameters takes as long as measuring a short series."""
+    module, name = measure.function.split(".")
+    function = getattr(import_module(f"{__package__}.{module}"), name)
+    return partial(function, **measure.checked(**given))
 
 
 _curve = partial(Measure, is_curve=True)

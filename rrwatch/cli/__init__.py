@@ -1,5 +1,6 @@
 """The command line. A command imports what it needs when it runs, so `--help` stays quick."""
 
+import gc
 import logging
 import os
 import signal
@@ -61,6 +62,7 @@ def main() -> None:
         sys.exit(130)
     finally:
         _flush_standard_output()
+        gc.freeze()  # or Python would spend half a second collecting numba's objects on its way out
 
 
 def _flush_standard_output() -> None:

@@ -26,7 +26,7 @@ def to_levels(values: Floats, epsilon: float) -> tuple[Ints, float, int]:
 
     `epsilon` is the relative precision with which the values were stored.
     """
-    lowest, highest = _extremes(values)
+    lowest, highest = extremes(values)
     span = highest - lowest
     levels = np.zeros(len(values), np.int64)
     if span == 0:
@@ -54,7 +54,8 @@ def _grid_steps(values: Floats, lowest: float, span: float, tolerance: float) ->
 
 
 @kernel
-def _extremes(values: Floats) -> tuple[float, float]:
+def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the greatest value. If there is a NaN, it is one of the two."""
     # Floats order as their bits do, once the negative ones are mirrored, and integers vectorise.
     bits = values.view(np.int64)
     keys = np.full(2, _mirrored(bits[0]))
@@ -139,8 +140,9 @@ def running_totals(levels: Ints) -> NDArray[np.uint64]:
 @kernel
 def block_sums(totals: NDArray[np.uint64], scale: int) -> Ints:
     """The coarse-grained series times `scale`: sums of whole blocks, from the first value on."""
-    ends = totals[::scale]
-    sums = np.empty(len(ends) - 1, np.int64)
+    sums = np.empty((len(totals) - 1) // scale, np.int64)
+    before = totals[0]
     for i in range(len(sums)):
-        sums[i] = np.int64(ends[i + 1] - ends[i])
+        after = totals[np.uint64((i + 1) * scale)]
+        sums[i], before = np.int64(after - before), after
     return sums

@@ -29,13 +29,16 @@ from monitor.measures.kernels.bits import (
     toggle,
     total,
 )
+from monitor.measures.kernels.direct import count_directly
 from monitor.measures.kernels.levels import block_sums, running_totals
-from monitor.measures.kernels.ranks import Indices, dense_ranks, ranks_within, sorting_order
+from monitor.measures.kernels.ranks import Indices
+from monitor.measures.kernels.templates import index_templates
 
 Table = NDArray[np.uint64]
 
 # Row k has its first k bits set.
 FIRST_BITS = np.packbits(np.tri(WIDTH + 1, WIDTH, -1, bool), bitorder="little").view("<u8")
+MAX_DIRECT_LENGTH = 450
 MAX_RANKS_WITH_OWN_ROWS = 1000
 # A distance that equals the tolerance in exact arithmetic must match, however the SD was rounded.
 ROUND_UP = 1 + 1e-13
@@ -65,15 +68,14 @@ def count_matches(values: Ints, m: int, tolerance: int) -> tuple[int, int, int]:
     template_count = len(values) - m
     if template_count < 2:
         return 0, 0, 0
-    order = sorting_order(values)
-    ranks, distinct = dense_ranks(values, order)
-    low, high = ranks_within(distinct, tolerance)
-    starts, reach = _sorted_templates(order, ranks, high, template_count)
-    # Each call with constants is compiled by itself, with its loops unrolled.
-    if m == 2 and len(distinct) <= MAX_RANKS_WITH_OWN_ROWS:
+    if m == 2 and len(values) <= MAX_DIRECT_LENGTH:
+        counts = count_directly(values, tolerance)
+        if counts[0] >= 0:
+            return counts
+    ranks, low, high, starts, reach = index_templates(values, template_count, tolerance)
+    # A call with constants is compiled by itself, with its loops unrolled.
+    if m == 2 and len(low) <= MAX_RANKS_WITH_OWN_ROWS:
         matches = _count_in_blocks(ranks, low, high, starts, reach, 2, False)
-    elif m == 2:
-        matches = _count_in_blocks(ranks, low, high, starts, reach, 2, True)
     else:
         matches = _count_in_blocks(ranks, low, high, starts, reach, m, True)
     return matches[0], matches[1], _only_ties(low)
@@ -162,24 +164,6 @@ def _row_of(bitmap: Table, rank: int) -> int:
     """How many of the marked ranks lie below `rank`."""
     word, lower_bits = np.uint64(rank >> 6), (np.uint64(1) << np.uint64(rank & 63)) - np.uint64(1)
     return int(np.int64(bitmap[word, 1]) + popcount(bitmap[word, 0] & lower_bits))
-
-
-@kernel
-def _sorted_templates(
-    order: Indices, ranks: Indices, high: Indices, template_count: int
-) -> tuple[Indices, Indices]:
-    """Where each template starts, in order of first value, and where its run of matches ends."""
-    starts = np.empty(len(order), np.uint32)
-    count_through_rank = np.empty(len(high), np.uint32)
-    count = np.uint64(0)
-    for i in range(len(order)):
-        starts[count] = order[i]
-        count += np.uint64(order[i] < template_count)
-        count_through_rank[ranks[order[i]]] = count
-    reach = np.empty(template_count, np.uint32)
-    for p in range(template_count):
-        reach[p] = count_through_rank[np.uint64(high[ranks[starts[p]]] - 1)]
-    return starts, reach
 
 
 @kernel

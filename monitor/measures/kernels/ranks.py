@@ -15,24 +15,27 @@ MAX_MOVES_PER_VALUE = 8
 
 
 @kernel
+def bounds(values: Ints) -> tuple[int, int]:
+    lowest = highest = values[0]
+    for i in range(len(values)):
+        lowest = min(lowest, values[i])
+        highest = max(highest, values[i])
+    return lowest, highest
+
+
+@kernel
 def sorting_order(values: Ints) -> Indices:
     """The indices that sort `values`.
 
     One counting pass on the leading bits sorts beat data outright, and leaves real values so nearly
     in order that insertion finishes them. Values that crowd together get a full radix sort.
     """
-    lowest = highest = values[0]
-    for i in range(len(values)):
-        lowest = min(lowest, values[i])
-        highest = max(highest, values[i])
+    lowest, highest = bounds(values)
     span = highest - lowest
     digit_bits = _bit_length(len(values)) + 2
     shift = max(_bit_length(span) - digit_bits, 0)
 
-    order = np.empty(len(values), np.uint32)
-    for i in range(len(values)):
-        order[i] = i
-    order = _sorted_by_digit(values, order, lowest, span, shift, digit_bits)
+    order = _sorted_by_digit(values, None, lowest, span, shift, digit_bits)
     if shift and not _sort_by_insertion(values, order):
         for shift in range(0, _bit_length(span), digit_bits):
             order = _sorted_by_digit(values, order, lowest, span, shift, digit_bits)
@@ -49,7 +52,7 @@ def _bit_length(number: int) -> int:
 
 @kernel
 def _sorted_by_digit(
-    values: Ints, order: Indices, lowest: int, span: int, shift: int, digit_bits: int
+    values: Ints, order: Indices | None, lowest: int, span: int, shift: int, digit_bits: int
 ) -> Indices:
     mask = (1 << digit_bits) - 1
     slots = np.zeros(min(mask, span >> shift) + 1, np.uint32)
@@ -60,8 +63,9 @@ def _sorted_by_digit(
         filled, slots[digit] = filled + slots[digit], filled
     new_order = np.empty(len(values), np.uint32)
     for i in range(len(values)):
-        slot = np.uint64((values[order[i]] - lowest) >> shift & mask)
-        new_order[slots[slot]] = order[i]
+        index = np.uint32(i) if order is None else order[i]
+        slot = np.uint64((values[index] - lowest) >> shift & mask)
+        new_order[slots[slot]] = index
         slots[slot] += 1
     return new_order
 
