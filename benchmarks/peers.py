@@ -44,7 +44,8 @@ def compare(name: str, x: Floats, peers: list[str]) -> None:
         np.testing.assert_allclose(peer_mse(PEERS[peer], x), ours, rtol=1e-10)
         theirs_s[peer] = time.perf_counter() - began_s
     quick = [peer for peer in peers if theirs_s[peer] < 2]  # the others are timed that once
-    works = [partial(rrwatch.mse, x), *(partial(peer_mse, PEERS[peer], x) for peer in quick)]
+    works: list[Callable[[], object]] = [partial(rrwatch.mse, x)]
+    works += [partial(peer_mse, PEERS[peer], x) for peer in quick]
     ours_s, *quick_s = median_times_s(works)
     theirs_s.update(zip(quick, quick_s, strict=True))
     tracemalloc.start()

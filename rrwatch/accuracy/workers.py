@@ -56,7 +56,7 @@ class Workers:
             for name, read in records.items():
                 with _noting_failure(name, results):
                     recording = read()
-                    running[executor.submit(job, recording)] = name
+                    running[executor.submit(_plainly_failing, job, recording)] = name
                     results.unlabelled += [name] * (recording.af_spans_s is None)
                 collect_down_to(2 * capacity)
             collect_down_to(0)
@@ -85,13 +85,24 @@ class Workers:
             executor.shutdown(cancel_futures=True)
 
 
+def _plainly_failing(job: Callable[[Recording], Result], recording: Recording) -> Result:
+    """A failure comes back as its words alone: one that dask cannot send would never arrive."""
+    try:
+        return job(recording)
+    except Exception as error:
+        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    raise InputError(reason)
+
+
 @contextmanager
 def _noting_failure(name: str, results: Results[Result]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         results.failed[name] = str(error)
-    except Exception as error:  # a fault of ours, or a lost worker, must not cost the other records
+    except (
+        Exception
+    ) as error:  # a fault in a reader, or a lost worker, must not cost the other records
         results.failed[name] = f"{type(error).__name__}: {error}"
 
 

@@ -37,24 +37,23 @@ def test_the_wheel_holds_every_file_of_the_packages(wheel):
         assert expected <= set(archive.namelist())
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_demo_and_run_work_with_their_presets(wheel, tmp_path, origin):
-    if origin == "git" and not (ROOT / ".git").exists():
+def test_demo_and_run_work_with_their_presets_from_a_wheel_and_from_git(wheel, tmp_path):
+    program("git")
+    if not (ROOT / ".git").exists():
         unavailable("this is not a git checkout")
-    what = wheel if origin == "wheel" else program("git") and f"git+{ROOT.as_uri()}"
-    target = tmp_path / "site"
+    target = tmp_path / "site"  # the same for both, so that the kernels compile once
     offline = ("--no-deps", "--no-build-isolation", "--no-index", "--no-compile")
-    run(sys.executable, "-m", "pip", "install", *offline, "--target", target, what)
-
     # Without `site`, Python does not follow the editable install back to the checkout.
-    environment = {
-        **os.environ,
-        "PYTHONPATH": os.pathsep.join([str(target), *site.getsitepackages()]),
-    }
-    command = (sys.executable, "-S", shutil.which("rrwatch", path=target / "bin"))
+    packages = os.pathsep.join([str(target), *site.getsitepackages()])
+    environment = {**os.environ, "PYTHONPATH": packages, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     flags = ("--config", "paper", "--speed", "max", "--no-dashboard", "--events", "-")
     path = write_intervals(tmp_path / "a.txt", paroxysm(10_000).rr_ms)
-    for arguments in (["run", path], ["demo"]) if origin == "wheel" else (["run", path],):
-        result = run(*command, *arguments, *flags, cwd=tmp_path, env=environment)
-        full = [each for each in parse_events(result.stdout, "window") if not each["provisional"]]
-        assert full[0]["beat"] == 10_000
+
+    for origin in (wheel, f"git+{ROOT.as_uri()}"):
+        run(sys.executable, "-m", "pip", "install", *offline, "--target", target, origin)
+        command = (sys.executable, "-S", shutil.which("rrwatch", path=target / "bin"))
+        for arguments in (["run", path], ["demo"]):
+            result = run(*command, *arguments, *flags, cwd=tmp_path, env=environment)
+            windows = parse_events(result.stdout, "window")
+            assert next(each["beat"] for each in windows if not each["provisional"]) == 10_000
+        shutil.rmtree(target)
