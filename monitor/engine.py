@@ -134,7 +134,7 @@ class StreamEngine:
 
 
 def _flips(before: bool, too_many: Bools) -> list[_Rejecting]:
-    if not before and not too_many.any():
+    if not before and not np.count_nonzero(too_many):
         return []
     positions = np.flatnonzero(np.diff(too_many, prepend=before)).tolist()
     return [_Rejecting(position, bool(too_many[position])) for position in positions]

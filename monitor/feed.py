@@ -86,6 +86,8 @@ class Health(NamedTuple):
     """How long the oldest of it has waited."""
     rejected: Mapping[str, int] = {}
     """How much input was refused, by a short fixed name for the reason."""
+    behind_s: float = 0.0
+    """How long since the queue was last empty. A backlog upstream shows in this alone."""
 
 
 class Delivery(NamedTuple):

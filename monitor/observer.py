@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.alerts.rule import Observations
-from monitor.arrays import Bools, Floats
+from monitor.arrays import Bools, Floats, Ints
 from monitor.rhythm.scorer import RhythmScorer
 from monitor.settings import EngineSettings
 from monitor.sliding_window import SlidingWindow, Step
@@ -13,6 +13,8 @@ from monitor.timeline import Intervals
 
 # The signal is poor from when 12 of the last 30 intervals are out of range, until only 3 are.
 RECENT_INTERVALS, REJECTED_TO_RAISE, REJECTED_TO_CLEAR = 30, 12, 3
+
+NO_WINDOWS = (np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty(0))
 
 
 class Observed(NamedTuple):
@@ -33,15 +35,9 @@ class Observer:
     def observe(self, intervals: Intervals) -> Observed:
         steps = self.window.advance(intervals)
         too_many_rejected = self._count_rejected(intervals.in_range)
-        apmse = [np.nan if too_many_rejected[s.position] else s.apmse_to_judge for s in steps]
-        observations = Observations(
-            time_s=intervals.time_s,
-            af_log_odds=self._score(intervals, suspended=intervals.poor | too_many_rejected),
-            window_position=np.array([step.position for step in steps], np.int64),
-            window_start_s=np.array([step.start_s for step in steps], np.float64),
-            window_middle_s=np.array([step.middle_s for step in steps], np.float64),
-            apmse=np.array(apmse, np.float64),
-        )
+        log_odds = self._score(intervals, suspended=intervals.poor | too_many_rejected)
+        windows = _window_columns(steps, too_many_rejected) if steps else NO_WINDOWS
+        observations = Observations(intervals.time_s, log_odds, *windows)
         return Observed(steps, too_many_rejected, observations)
 
     def _score(self, intervals: Intervals, suspended: Bools) -> Floats:
@@ -53,7 +49,7 @@ class Observer:
 
     def _count_rejected(self, in_range: Bools) -> Bools:
         too_many = np.zeros(len(in_range), np.bool_)
-        if not self._recently_rejected and in_range.all():
+        if not self._recently_rejected and np.count_nonzero(in_range) == len(in_range):
             return too_many
         recent, mask = self._recently_rejected, (1 << RECENT_INTERVALS) - 1
         for index, accepted in enumerate(in_range.tolist()):
@@ -62,3 +58,12 @@ class Observer:
             too_many[index] = self.too_many_rejected = recent.bit_count() >= limit
         self._recently_rejected = recent
         return too_many
+
+
+def _window_columns(steps: list[Step], suspended: Bools) -> tuple[Ints, Floats, Floats, Floats]:
+    return (
+        np.array([step.position for step in steps]),
+        np.array([step.start_s for step in steps]),
+        np.array([step.middle_s for step in steps]),
+        np.array([np.nan if suspended[step.position] else step.apmse_to_judge for step in steps]),
+    )

@@ -20,6 +20,9 @@ class RingBuffer:
 
     def extend(self, items: NDArray[Any]) -> None:
         self.total += len(items)
+        if len(items) == 1:  # the usual case, live
+            self._items[(self.total - 1) % self.capacity :: self.capacity] = items
+            return
         items = items[-self.capacity :]
         start = (self.total - len(items)) % self.capacity
         end = start + len(items)

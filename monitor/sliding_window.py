@@ -67,7 +67,7 @@ class SlidingWindow:
         if not ends and not self._counter.may_update:
             return []
         held_ms, held_s = self._rr_ms.view(), self._time_s.view()
-        counted = self._counter.count(held_ms, rr_ms, np.array(ends, np.int64))
+        counted = self._counter.count(held_ms, rr_ms, np.arange(ends.start, ends.stop, step))
 
         def intervals_of(index: int) -> Floats:
             return np.concatenate((held_ms, rr_ms[: ends[index]]))[-window:]

@@ -24,7 +24,7 @@ class Intervals(NamedTuple):
     @property
     def accepted(self) -> Bools:
         """Which intervals go into the entropy window."""
-        return self.in_range & ~self.poor
+        return self.in_range > self.poor  # in range, and not poor
 
     def statuses(self) -> list[str]:
         accepted = np.where(self.after_gap, "after_gap", "ok")
@@ -52,7 +52,9 @@ class Timeline:
             return Intervals(rr_ms, rr_ms, after_gap, after_gap, after_gap)
         if time_s is None:
             # Summed in order from the last beat, so that batch size cannot change the rounding.
-            time_ms = np.concatenate(([self.now_ms], rr_ms)).cumsum()[1:]
+            time_ms = rr_ms.astype(np.float64)
+            time_ms[0] += self.now_ms
+            time_ms = np.add.accumulate(time_ms)
             time_s, self.now_ms = time_ms / 1000, float(time_ms[-1])
         else:
             self.now_ms = float(time_s[-1]) * 1000
@@ -60,7 +62,8 @@ class Timeline:
             self.origin = datetime.fromtimestamp(beats.unix_time_s - self.now_s, UTC)
         after_gap[0], self.in_gap = self.in_gap, False
         in_range = (rr_ms >= self._shortest_ms) & (rr_ms <= self._longest_ms)
-        return Intervals(rr_ms, time_s, in_range, after_gap, np.full(len(rr_ms), self.poor))
+        poor = np.zeros(len(rr_ms), np.bool_)
+        return Intervals(rr_ms, time_s, in_range, after_gap, ~poor if self.poor else poor)
 
     def skip(self, gap: Gap) -> None:
         self.now_ms += gap.duration_s * 1000

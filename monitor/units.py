@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+import numpy as np
+
 from monitor.arrays import Floats
 from monitor.errors import InputError
 
@@ -13,7 +15,7 @@ def to_ms(values: Floats, unit: Unit, rate_hz: float | None = None) -> Floats:
         return values
     if unit == "s":
         # 0.797 * 1000 is not 797 in floating point. A picosecond is below any device's resolution.
-        return (values * 1000).round(9)
+        return np.rint(values * 1e12) / 1e9
     if rate_hz is None:
         raise InputError("intervals in samples need their sample rate; state it in Hz")
     return values * 1000 / rate_hz

@@ -12,6 +12,7 @@ from monitor.engine import StreamEngine
 from monitor.errors import InputError
 from monitor.events import to_dict
 from monitor.feed import Beats, Gap
+from monitor.measures.kernels.levels import extremes
 from monitor.measures.parameters import positive_number
 from monitor.measures.series import as_finite, as_numbers
 from monitor.settings import MeasureSettings
@@ -20,6 +21,7 @@ from rrwatch.config import load_config
 
 # No interval is this long in seconds or this short in ms; sample counts usually lie between.
 LONGEST_IN_SECONDS, SHORTEST_IN_MS = 10, 300
+LONGEST = 1e15
 
 
 class Engine:
@@ -61,8 +63,6 @@ class Engine:
         values = _as_batch(intervals)
         if not len(values):
             return []
-        if values.min() < 0:
-            raise InputError(f"an interval cannot be negative, but one is {values.min():g}")
         times = None if time_s is None else self._checked_times(time_s, len(values))
         self._unit = self._unit or _unit_of(float(values[0]))
         beats = Beats(to_ms(values, self._unit, self._rate_hz), times)
@@ -84,7 +84,14 @@ class Engine:
 
 
 def _as_batch(values: Any) -> Floats:
-    return as_finite(as_numbers([float(values)] if isinstance(values, Real) else values))
+    numbers = as_numbers([float(values)] if isinstance(values, float | int | Real) else values)
+    batch = np.array(numbers, np.float64, order="C")
+    lowest, highest = extremes(batch) if len(batch) else (0, 0)
+    if not 0 <= lowest <= highest <= LONGEST:
+        as_finite(batch)  # which names a NaN or an infinity
+        culprit = lowest if lowest < 0 else highest
+        raise InputError(f"an interval or a time cannot be {culprit:g}")
+    return batch
 
 
 def _unit_of(interval: float) -> Unit:

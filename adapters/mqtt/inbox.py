@@ -61,6 +61,7 @@ class Inbox:
         # One line for all connections. If a message waits to be stored and the broker sends it
         # again, the repeat then cannot be acknowledged until the original is safe.
         self._receipts: deque[Receipt] = deque()
+        self._last_empty_s = 0.0
         self.depth = 0
 
     @property
@@ -72,6 +73,10 @@ class Inbox:
         times_s = (entry[0].time_s for entry in self._queue if isinstance(entry, tuple))
         now_s = time.monotonic()
         return now_s - next(times_s, now_s)
+
+    @property
+    def behind_s(self) -> float:
+        return time.monotonic() - self._last_empty_s if self.depth else 0.0
 
     def put(self, client: Client, message: MQTTMessage) -> None:
         size = len(message.payload)
@@ -87,6 +92,8 @@ class Inbox:
             self._receipts.append(receipt)
         self._queue.append((arrival, receipt))
         self._has_entries.set()
+        if not self.depth:
+            self._last_empty_s = arrival.time_s
         self.depth += 1
         self._bytes += len(topic) + len(payload)
         if self._fill() >= 1:

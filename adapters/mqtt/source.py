@@ -49,7 +49,8 @@ class MqttSource(Source):
                 self._streams[topic] = TopicStream(state)
 
     def health(self) -> Health:
-        return Health(self._inbox.depth, self._inbox.lag_s, dict(self._rejected.counts))
+        inbox = self._inbox
+        return Health(inbox.depth, inbox.lag_s, dict(self._rejected.counts), inbox.behind_s)
 
     async def __aenter__(self) -> Self:
         await self._subscription.__aenter__()

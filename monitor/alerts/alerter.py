@@ -50,6 +50,8 @@ class Alerter:
         findings: list[Finding] = []
         for rule in self._rules:
             findings += rule.review(observations, findings)
+        if not findings:
+            return self._unexplained_drop(observations, 0, len(observations.time_s))
         changes, reviewed = [], 0
         for position, together in groupby(sorted(findings), lambda finding: finding.position):
             changes += self._unexplained_drop(observations, reviewed, position)

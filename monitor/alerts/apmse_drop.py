@@ -30,7 +30,9 @@ class ApmseDropRule:
     STATE = ("_state",)
 
     def __init__(self, settings: ApmseDropSettings, step: int) -> None:
-        self._settings = settings
+        to_raise = (settings.raise_below, settings.raise_share, settings.raise_hold_s)
+        to_clear = (settings.clear_above, settings.clear_share, settings.clear_hold_s)
+        self._limits = np.array([to_raise, to_clear], np.float64)
         self._memory_windows = max(settings.baseline_beats / step, 1.0)
         self._state = np.array([(False, math.nan, math.nan, 0.0, 0)], _STATE)
         self.levels = np.empty(0)
@@ -39,26 +41,12 @@ class ApmseDropRule:
     def review(self, observations: Observations, earlier: list[Finding]) -> list[Finding]:
         if not len(observations.apmse):
             return []
-        settings, dropped = self._settings, bool(self._state["dropped"][0])
-        self.levels, since_s = _track(
-            self._state,
-            observations.apmse,
-            observations.time_s[observations.window_position],
-            observations.window_middle_s,
-            (
-                float(settings.raise_below),
-                float(settings.raise_share),
-                float(settings.raise_hold_s),
-            ),
-            (
-                float(settings.clear_above),
-                float(settings.clear_share),
-                float(settings.clear_hold_s),
-            ),
-            self._memory_windows,
-        )
+        time_s = observations.time_s[observations.window_position]
+        windows = (observations.apmse, time_s, observations.window_middle_s)
+        dropped = bool(self._state["dropped"][0])
+        self.levels, since_s = _track(self._state, *windows, self._limits, self._memory_windows)
         findings = []
-        for window in np.flatnonzero(~np.isnan(since_s)):
+        for window in np.isfinite(since_s).nonzero()[0]:
             dropped = not dropped
             position = int(observations.window_position[window])
             findings.append(Finding(position, EVIDENCE, dropped, float(since_s[window])))
@@ -71,15 +59,14 @@ def _track(
     apmse: Floats,
     time_s: Floats,
     middle_s: Floats,
-    to_raise: tuple[float, float, float],
-    to_clear: tuple[float, float, float],
+    limits: Floats,
     memory_windows: float,
 ) -> tuple[Floats, Floats]:
     """Each window's level; and, where it changed the state, the estimated time of the change."""
     state = states[0]
     levels, since_s = np.empty(len(apmse)), np.full(len(apmse), np.nan)
     for i in range(len(apmse)):
-        level, share, hold_s = to_clear if state["dropped"] else to_raise
+        level, share, hold_s = limits[1 if state["dropped"] else 0]
         if state["baseline_windows"] >= BASELINE_READY_SHARE * memory_windows:
             level = max(level, share * state["baseline"])
         levels[i] = level

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from monitor.alerts.rule import Change
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Floats
 from monitor.scoring.beats import MAX_WEIGHT_S
 
 
@@ -23,11 +23,12 @@ class Burden:
         return self.af_us / self.monitored_us if self.monitored_us else math.nan
 
     @staticmethod
-    def weights_us(rr_ms: Floats) -> Ints:
-        return np.minimum(rr_ms * 1000, MAX_WEIGHT_S * 1e6).astype(np.int64)
+    def weights_us(rr_ms: Floats) -> list[int]:
+        weights: list[int] = (np.minimum(rr_ms, MAX_WEIGHT_S * 1000) * 1000).astype(int).tolist()
+        return weights
 
-    def add(self, weights_us: Ints) -> None:
-        total_us = int(weights_us.sum())
+    def add(self, weights_us: list[int]) -> None:
+        total_us = sum(weights_us)
         self.monitored_us += total_us
         self.af_us += total_us * self.in_af
 

@@ -25,20 +25,21 @@ class Watchdog:
             self.check(time.monotonic(), time.monotonic() - due_s)
 
     def check(self, now_s: float, loop_lag_s: float = 0.0) -> None:
-        self.lag_s = loop_lag_s
+        self.lag_s = most_behind_s = loop_lag_s
         silence = ("no_beats", f"no beats for {self._settings.signal_lost_after_s:g} s")
         for feed in self._hub.feeds:
-            lag_s = max(feed.source.health().lag_s, loop_lag_s)
-            self.lag_s = max(self.lag_s, lag_s)
+            health = feed.source.health()
+            behind_s = max(health.lag_s, health.behind_s, loop_lag_s)
+            self.lag_s, most_behind_s = max(self.lag_s, health.lag_s), max(most_behind_s, behind_s)
             # Beats that are only waiting for us are not a lost signal.
-            silent_before_s = now_s - lag_s - self._settings.signal_lost_after_s
+            silent_before_s = now_s - behind_s - self._settings.signal_lost_after_s
             if silent_before_s < self._listening_since_s:
                 continue
             for stream in feed.streams.values():
                 history = stream.history
                 if history.heard_s < silent_before_s and history.awaits_beats:
                     stream.switch("signal_lost", silence)
-        self._check_lag()
+        self._check_lateness(most_behind_s)
         self.check_store()
 
     def check_store(self) -> None:
@@ -47,10 +48,10 @@ class Watchdog:
             self._hub.itself.switch("store_failure", cause)
             journal.retry()
 
-    def _check_lag(self) -> None:
+    def _check_lateness(self, behind_s: float) -> None:
         limit_s = self._settings.late_after_s
-        if self.lag_s > limit_s:
-            detail = f"input waits over {limit_s:g} s; the sources are being held back"
+        if behind_s > limit_s:
+            detail = f"it has not caught up with its input for {limit_s:g} s; sources are held back"
             self._hub.itself.switch("monitor_late", ("lag", detail))
-        elif self.lag_s < limit_s / 4:
+        elif behind_s < limit_s / 4:
             self._hub.itself.switch("monitor_late", None)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.measures.kernels.updates import State, new_state, update_windows
+from monitor.measures.kernels.updates import State, new_state, on_grid, update_windows
 from monitor.measures.kernels.windows import Counted, Parameters, count_windows
 from monitor.measures.series import Series
 from monitor.settings import EngineSettings
@@ -15,7 +15,6 @@ LONGEST_UPDATED_STEP = 8
 MAX_UPDATED_SCALES, MAX_UPDATED_WORD_KINDS, MAX_UPDATED_WINDOW = 64, 1024, 200_000
 # Sums are held in 16 bits, with room left for the tolerance, which is below 0.6 of their range.
 MAX_SUM = 2**16 / 1.6
-GRID_TOLERANCE = 1e-8
 
 
 class Counter:
@@ -73,7 +72,5 @@ class Counter:
             update_windows(self._state, levels, np.empty(0, np.int64), self._parameters)
 
     def _on_grid(self, rr_ms: Floats) -> Ints | None:
-        position = (rr_ms - self._origin_ms) / self._level_ms
-        nearest = position.round()
-        is_on_grid = np.abs(position - nearest).max() <= GRID_TOLERANCE
-        return nearest.astype(np.int64) if is_on_grid else None
+        levels = on_grid(rr_ms, self._origin_ms, self._level_ms)
+        return levels if len(levels) else None

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from monitor.arrays import Floats
 from monitor.measures.composite import rcmse_curve
 from monitor.measures.kernels.windows import Counted
@@ -44,7 +46,7 @@ def measure_windows(
     beta = beta_curve(base, settings.degree)
     pmse, mie = pmse_curve(base, beta), entropies / (settings.mie_m - 1)
 
-    means = ((curve.sum(axis=1) / scales).tolist() for curve in (mse, pmse, mie))
+    means = (np.add.reduce((mse, pmse, mie), axis=2) / scales).tolist()
     windows = []
     for index, values in enumerate(zip(*means, mse, pmse, beta, mie, strict=True)):
         flags = (

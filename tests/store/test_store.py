@@ -19,7 +19,7 @@ import wfdb
 import rrwatch as api
 from adapters.spreadsheet import as_text
 from adapters.wfdb_writer import rhythm_annotations
-from monitor.feed import Beats
+from monitor.feed import Beats, Health
 from monitor.live import journal
 from monitor.live.settings import LiveSettings
 from monitor.live.watchdog import Watchdog
@@ -218,6 +218,17 @@ async def test_a_silent_stream_and_a_late_monitor_raise_technical_alerts(tmp_pat
     alerts = [(event["kind"], event["state"]) for event in hub.events if event["type"] == "alert"]
     assert alerts == [
         (kind, state) for kind in ("monitor_late", "signal_lost") for state in ("raised", "cleared")
+    ]
+
+
+async def test_a_backlog_upstream_makes_the_monitor_late(tmp_path):
+    source = Script()
+    source.health = lambda: Health(queue_depth=1000, lag_s=0.4, behind_s=6)
+    async with monitoring(tmp_path / "s.db") as hub:
+        hub.add(source)
+        Watchdog(hub, LiveSettings()).check(time.monotonic())
+    assert [(event["stream"], event["kind"]) for event in hub.events] == [
+        ("(monitor)", "monitor_late")
     ]
 
 

@@ -13,7 +13,7 @@ one of those passes a whole number, and only then is a phase counted afresh.
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Ints
+from monitor.arrays import Floats, Ints
 from monitor.kernel import kernel
 from monitor.measures.kernels.bits import lanes_within, popcount
 from monitor.measures.kernels.matches import count_matches, tolerance_of_sums
@@ -22,6 +22,7 @@ from monitor.measures.kernels.words import shannon_entropy, sizes_per_level, sym
 
 Sums = NDArray[np.uint16]
 
+GRID_TOLERANCE = 1e-8
 LANES = 64
 SPARE_SUMS = 128  # a series slides this far along its row before it is moved back
 
@@ -48,6 +49,18 @@ def new_state(parameters: Parameters, level_count: int) -> State:
         phases,
         np.zeros((len(phases), (2 * R + 3) ** mie_m), np.int64),
     )
+
+
+@kernel
+def on_grid(values: Floats, origin: float, level_size: float) -> Ints:
+    """The values in levels above `origin`; or none of them, if one lies off that grid."""
+    levels = np.empty(len(values), np.int64)
+    for i in range(len(values)):
+        position = (values[i] - origin) / level_size
+        levels[i] = np.rint(position)
+        if abs(position - levels[i]) > GRID_TOLERANCE:
+            return levels[:0]
+    return levels
 
 
 @kernel
