@@ -8,45 +8,45 @@ from dashboard.scene import Scene
 from monitor.events import WindowEvent
 from monitor.live.history import StreamHistory
 
+CURVE_COLOURS = {"mse": style.AMSE, "pmse": style.APMSE, "beta": style.BETA, "mie": style.AMIE}
+# Each chart's curves, and the least that its axis covers.
+CURVE_CHARTS = {
+    "entropy_curves": (("mse", "pmse"), (0, 3)),
+    "beta_curve": (("beta",), (-1, 2)),
+    "mie_curve": (("mie",), (0, 6)),
+}
 MAX_PAIRS = 1500
 ECG_SECONDS = 8.0
 
 
 class Curves:
     def __init__(self, scales: int) -> None:
-        empty = {name: [] for name in ("scale", "mse", "pmse", "beta", "mie")}  # type: ignore[var-annotated]
-        self._source = ColumnDataSource(empty, name="curves")
+        names = ("scale", *CURVE_COLOURS)
+        self._source = ColumnDataSource({name: [] for name in names}, name="curves")
         self._shown: WindowEvent | None = None
-        self.plots = {
-            "entropy_curves": self._plot(
-                "entropy_curves", scales, (0, 2.5), mse=style.AMSE, pmse=style.APMSE
-            ),
-            "beta_curve": self._plot("beta_curve", scales, (-0.5, 2.2), beta=style.BETA),
-            "mie_curve": self._plot("mie_curve", scales, (0, 6), mie=style.AMIE),
-        }
+        self.plots = {name: self._plot(name, scales) for name in CURVE_CHARTS}
 
     def show(self, window: WindowEvent | None) -> None:
         if window is None or window is self._shown:
             return
         self._shown = window
-        curves = {"mse": window.mse, "pmse": window.pmse, "beta": window.beta, "mie": window.mie}
+        curves = {name: getattr(window, name) for name in CURVE_COLOURS}
         self._source.data = {"scale": np.arange(1.0, len(window.mse) + 1), **curves}
-        for name, values, least in (
-            ("entropy_curves", window.mse, 2.5),
-            ("mie_curve", window.mie, 6),
-        ):
-            self.plots[name].y_range.update(
-                end=max(least, float(np.ceil(np.nan_to_num(values).max())))
-            )
+        for chart, (names, least) in CURVE_CHARTS.items():
+            values = np.concatenate([least, *(curves[name] for name in names)])
+            start, end = np.floor(np.nanmin(values)), np.ceil(np.nanmax(values))
+            self.plots[chart].y_range.update(start=float(start), end=float(end))
 
-    def _plot(self, name: str, scales: int, limits: tuple[float, float], **colours: str) -> Plot:
-        plot = style.chart(name, style.span(0, scales + 1), style.span(*limits), min_border_left=24)
+    def _plot(self, chart: str, scales: int) -> Plot:
+        names, least = CURVE_CHARTS[chart]
+        plot = style.chart(chart, style.span(0, scales + 1), style.span(*least), min_border_left=24)
         style.add_axis(plot, "left", AdaptiveTicker(desired_num_ticks=3, min_interval=1))
         style.add_axis(plot, "below", FixedTicker(ticks=[1, scales // 2, scales]))
-        for curve, colour in colours.items():
-            plot.add_glyph(self._source, Line(x="scale", y=curve, line_color=colour, line_width=2))
-            if curve == "pmse":  # told from MSE by more than its colour
-                dots = Scatter(x="scale", y=curve, size=5, fill_color=colour, line_color=None)
+        for name in names:
+            colour = CURVE_COLOURS[name]
+            plot.add_glyph(self._source, Line(x="scale", y=name, line_color=colour, line_width=2))
+            if name == "pmse":  # told from MSE by more than its colour
+                dots = Scatter(x="scale", y=name, size=5, fill_color=colour, line_color=None)
                 plot.add_glyph(self._source, dots)
         return plot
 

@@ -106,7 +106,7 @@ class RecordChart:
         return plot
 
     def _apmse(self, prefix: str) -> Plot:
-        plot = style.chart(f"{prefix}trend", self.time_range, style.span(0, 1.5))
+        plot = style.chart(f"{prefix}trend", self.time_range, style.span(0, 2))
         style.add_axis(plot, "left")
         plot.add_glyph(self.sources["apmse"], Line(x="time_s", y="apmse", line_color=style.APMSE))
         level = Line(x="time_s", y="threshold", line_color=style.THRESHOLD, line_dash=[6, 4])

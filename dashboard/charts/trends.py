@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.models import (
+    AdaptiveTicker,
     ColumnDataSource,
     CrosshairTool,
     CustomJSHover,
@@ -122,9 +123,9 @@ class Trends:
         plot.toolbar.active_scroll = zoom
         return plot
 
-    def _shaded_plot(self, name: str, y_range: Range1d) -> Plot:
+    def _shaded_plot(self, name: str, y_range: Range1d, ticks: int = 3) -> Plot:
         plot = self._plot(name, y_range)
-        style.add_axis(plot, "left")
+        style.add_axis(plot, "left", AdaptiveTicker(desired_num_ticks=ticks))
         style.add_grid(plot, 0, self._ticker)
         plot.extra_y_ranges = {"frame": style.span(0, 1)}
         shade = Quad(left="start", right="end", bottom=-0.1, top=1.1, fill_color="colour")
@@ -145,7 +146,7 @@ class Trends:
 
     def _trend(self, name: str) -> Plot:
         label, colour, least = self._lines[name]
-        plot = self._shaded_plot(name, style.span(*(least or (0, 1))))
+        plot = self._shaded_plot(name, style.span(*(least or (0, 1))), 3 if name == "apmse" else 2)
         if name == "apmse":
             level = Line(x="time_s", y="threshold", line_color=style.THRESHOLD, line_dash=[6, 4])
             plot.add_glyph(self._windows, level)
