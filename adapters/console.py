@@ -19,4 +19,6 @@ class Console:
                 resumed = f"; {event.detail} (--fresh starts anew)" if event.detail else ""
                 log.info("[%s] %s%s", event.stream, event.source, resumed)
             elif isinstance(event, StreamEvent) and event.state == "ended":
-                log.info("[%s] ended after %s beats", event.stream, f"{event.beat:,}")
+                log.info(
+                    "[%s] %s at beat %s", event.stream, event.detail or "ended", f"{event.beat:,}"
+                )

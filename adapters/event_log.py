@@ -18,6 +18,7 @@ class EventLog:
     def __enter__(self) -> Self:
         if self._destination != "-":
             try:
+                self._refuse_other_contents(Path(self._destination))
                 self._file = Path(self._destination).open("ab", buffering=0)
             except OSError as error:
                 raise self._cannot_write(error) from None
@@ -35,6 +36,13 @@ class EventLog:
             raise
         except OSError as error:
             raise self._cannot_write(error) from None
+
+    def _refuse_other_contents(self, path: Path) -> None:
+        if path.is_file():
+            with path.open("rb") as existing:
+                opening = existing.read(100).strip()
+            if opening and not opening.startswith(b'{"type"'):
+                raise InputError(f"{path} holds something other than events; give --events another")
 
     def _cannot_write(self, error: OSError) -> InputError:
         return InputError(

@@ -1,5 +1,6 @@
 """Reads users' own labels: a CSV file with the start and end of each AF episode."""
 
+import logging
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -10,13 +11,22 @@ from adapters.files.disk import read_bytes
 from adapters.files.tables.table import Table, read_table
 from adapters.files.text import decode
 from adapters.recording import Recording
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 from monitor.errors import InputError
+
+log = logging.getLogger("rrwatch")
 
 ENDING = ".episodes.csv"
 CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 HEADINGS = {"start": r"\W*(start|onset|begin|from)", "end": r"\W*(end|offset|stop|to\b)"}
-SECONDS_PER_UNIT = {"ms": 0.001, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
+RHYTHM_HEADING = r"\W*(rhythm|label|type|class|kind|diagnosis|event)"
+AF_NAME = r"\W*(af|afib|a-fib|atrial fibrillation)\W*"
+SECONDS_PER_UNIT = {
+    r"s|secs?|seconds?|": 1.0,
+    r"ms|msecs?|milliseconds?": 0.001,
+    r"mins?|minutes?": 60.0,
+    r"h|hrs?|hours?": 3600.0,
+}
 
 
 def with_episode_file(recording: Recording, path: Path) -> Recording:
@@ -38,13 +48,29 @@ def with_episodes(recording: Recording, path: Path) -> Recording:
 def read_episodes(path: Path) -> Floats:
     """Rows of start and end in seconds. A file with a header and no rows says: no AF."""
     data = read_bytes(path)
-    if not re.search(r"\d", decode(data)):
+    if not re.search(r"\d", text := decode(data)):
+        if not all(re.search(pattern, text, re.IGNORECASE) for pattern in HEADINGS.values()):
+            raise InputError(
+                f"{path} holds no episodes; for no AF, give it the header start_s,end_s"
+            )
         return np.empty((0, 2))
     table = read_table(data, str(path))
     starts_s, ends_s = (_seconds(table, _column(table, name)) for name in HEADINGS)
     for row in np.flatnonzero((starts_s < 0) | (ends_s <= starts_s))[:1]:
         raise table.error(row, "an episode must start at 0 or later, and end after it starts")
-    return np.column_stack((starts_s, ends_s))
+    return np.column_stack((starts_s, ends_s))[_are_af(table)]
+
+
+def _are_af(table: Table) -> Bools:
+    """Every row is, unless a column names each row's rhythm."""
+    for column, heading in enumerate(table.headings):
+        if re.match(RHYTHM_HEADING, heading, re.IGNORECASE):
+            cells = table.cells(column)
+            are_af = np.array([bool(re.fullmatch(AF_NAME, cell, re.IGNORECASE)) for cell in cells])
+            if others := sorted({cell.strip() for cell in np.array(cells)[~are_af].tolist()}):
+                log.warning("%s: rows marked %s are taken as not AF", table.label, others)
+            return are_af
+    return np.ones(len(table.rows), np.bool_)
 
 
 def _column(table: Table, name: str) -> int:
@@ -64,5 +90,12 @@ def _seconds(table: Table, column: int) -> Floats:
         parts = [[part.replace(",", ".") for part in clock.groups()] for clock in clocks if clock]
         seconds: Floats = np.array(parts, np.float64) @ [3600, 60, 1]
         return seconds
-    unit = re.findall(r"[a-z]+", f"s {table.headings[column].lower()}")[-1]
-    return table.numbers(column) * SECONDS_PER_UNIT.get(unit, 1.0)
+    words = re.findall(r"[a-z]+", table.headings[column].lower())[1:]
+    unit = " ".join(word for word in words if word not in ("time", "in", "of", "af", "episode"))
+    for pattern, seconds_per_unit in SECONDS_PER_UNIT.items():
+        if re.fullmatch(pattern, unit):
+            return table.numbers(column) * seconds_per_unit
+    raise InputError(
+        f"{table.label}: {table.column_name(column)} is not in a known unit of time; "
+        "give seconds, under the header start_s,end_s"
+    )

@@ -12,6 +12,7 @@ from adapters.files.wfdb_header import parse_header
 from adapters.files.wfdb_record import ANNOTATORS, read_record
 from adapters.recording import Recording
 from monitor.errors import InputError
+from monitor.paths import user_path
 from monitor.settings import Section
 
 SCHEME = "physionet:"
@@ -61,7 +62,7 @@ class _Download:
     def __init__(self, record: str, settings: PhysionetSettings) -> None:
         self.url = f"{settings.base_url.rstrip('/')}/{record}"
         cache = settings.cache or platformdirs.user_cache_path("rrwatch") / "physionet"
-        self._record = Path(cache).expanduser() / record
+        self._record = user_path(cache) / record
         self._timeout_s = settings.timeout_s
 
     def path(self, kind: str) -> Path:

@@ -2,7 +2,6 @@
 
 import re
 from importlib import import_module
-from pathlib import Path
 
 from adapters import physionet
 from adapters.files.formats import read_file
@@ -14,6 +13,7 @@ from adapters.standard_input import StandardInput
 from monitor.errors import InputError
 from monitor.feed import Source
 from monitor.pace import Pace, parse_speed
+from monitor.paths import user_path
 
 URL_SCHEME = re.compile(r"([a-z][a-z0-9+]+)://", re.IGNORECASE)
 
@@ -42,5 +42,5 @@ def load_recording(spec: str, settings: SourceSettings) -> Recording:
         raise InputError(
             f"cannot read a record from {url[0]}; give a file, or one like physionet:ltafdb/00"
         )
-    path = Path(spec).expanduser()
+    path = user_path(spec)
     return with_episode_file(read_file(path, settings.files), path)

@@ -7,11 +7,11 @@ import socket
 import ssl
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import NamedTuple
 
 from dashboard.settings import DashboardSettings
 from monitor.errors import InputError
+from monitor.paths import user_path
 
 TOKEN_VARIABLE = "RRWATCH_TOKEN"
 SHORTEST_TOKEN = 8
@@ -61,7 +61,7 @@ def _token(settings: DashboardSettings) -> str | None:
     token = os.environ.get(TOKEN_VARIABLE, "").strip()
     if settings.token_file:
         try:
-            token = Path(settings.token_file).expanduser().read_text("utf-8-sig").strip()
+            token = user_path(settings.token_file).read_text("utf-8-sig").strip()
         except (OSError, UnicodeError) as error:
             raise InputError(f"cannot read token_file {settings.token_file}: {error}") from None
     if (token or settings.token_file) and len(token) < SHORTEST_TOKEN:
@@ -80,9 +80,9 @@ def _tls(settings: DashboardSettings) -> ssl.SSLContext | None:
     if not settings.tls_certificate:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    key = Path(settings.tls_key).expanduser() if settings.tls_key else None
+    key = user_path(settings.tls_key) if settings.tls_key else None
     try:
-        context.load_cert_chain(Path(settings.tls_certificate).expanduser(), key, password="")
+        context.load_cert_chain(user_path(settings.tls_certificate), key, password="")
     except OSError as error:
         raise InputError(
             f"cannot load the certificate {settings.tls_certificate} and its key: {error}; "

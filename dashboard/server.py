@@ -86,7 +86,10 @@ async def serve(
     finally:
         bench.close()
         server.stop()
-        application.stop()
+        if hasattr(application, "stop_async"):  # from Bokeh 3.10
+            await application.stop_async()
+        else:
+            application.stop()
         await server.close_all_connections()
 
 

@@ -5,7 +5,6 @@ import re
 import tomllib
 from importlib import resources
 from os import PathLike, fspath
-from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -17,6 +16,7 @@ from adapters.settings import SourceSettings
 from dashboard.settings import DashboardSettings
 from monitor.errors import InputError
 from monitor.live.settings import LiveSettings
+from monitor.paths import user_path
 from monitor.store.settings import StoreSettings
 
 PRESETS = ("bedside", "paper", "wearable")
@@ -47,7 +47,7 @@ def load_config(name_or_file: str | PathLike[str] | None = None, **changes: Any)
 def _read(name: str) -> Table:
     if name in PRESETS:
         return tomllib.loads((resources.files("configs") / f"{name}.toml").read_text("utf-8"))
-    path = Path(name).expanduser()
+    path = user_path(name)
     if not path.exists():
         raise InputError(f"{name} is neither a config file nor a preset ({', '.join(PRESETS)})")
     try:

@@ -2,8 +2,6 @@
 
 import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 
 class _Formatter(logging.Formatter):
@@ -27,11 +25,6 @@ def log_to_standard_error() -> None:
     logging.getLogger("rrwatch").setLevel(logging.INFO)
 
 
-@contextmanager
-def stamped() -> Iterator[None]:
-    """Lines get their time meanwhile, unless systemd's journal is adding it."""
+def stamp_from_now_on() -> None:
+    """Lines get their time, unless systemd's journal is adding it."""
     _FORMATTER.with_time = "JOURNAL_STREAM" not in os.environ
-    try:
-        yield
-    finally:
-        _FORMATTER.with_time = False

@@ -28,7 +28,7 @@ from monitor.store.database import open_for_writing
 from monitor.wording import NOTICE
 from rrwatch.accuracy.records import tuning_shelf
 from rrwatch.config import Config
-from rrwatch.logs import stamped
+from rrwatch.logs import stamp_from_now_on
 from rrwatch.stopping import exit_at_once, on_stop, run_until_stopped
 
 log = logging.getLogger("rrwatch")
@@ -61,7 +61,7 @@ def monitor(
                 log.info("Dashboard: %s  (Ctrl-C stops)", url)
             if url and page_to_open:
                 _open_in_browser(url + page_to_open)
-            stack.enter_context(stamped())
+            stamp_from_now_on()
             await _first_of(hub.stopped, watchdog.run(), _follow(hub, feeds, stay=bool(url)))
 
     run_until_stopped(run())
@@ -84,7 +84,7 @@ async def _start(
         outputs.append(stack.enter_context(EventLog(events)))
     outputs += [await stack.enter_async_context(output) for output in open_outputs(config)]
     with on_stop(exit_at_once):
-        on_first_compilation(lambda: log.info("Compiling for this machine. This happens once."))
+        on_first_compilation(lambda: log.info("Compiling for this machine. The result is kept."))
         load_kernels(config)
         if any(URL_SCHEME.match(spec) for spec in config.sources):  # any of them may bring ECG
             import_module("monitor.ecg.channel").load_kernels()

@@ -8,6 +8,7 @@ from typing import NoReturn
 from adapters.mqtt.address import Address
 from adapters.mqtt.settings import PASSWORD_VARIABLE, MqttSettings
 from monitor.errors import InputError
+from monitor.paths import user_path
 
 
 def read_password(settings: MqttSettings) -> str | None:
@@ -19,7 +20,7 @@ def read_password(settings: MqttSettings) -> str | None:
     # Neither name is quoted, in case it is the password itself, put in the wrong place.
     if settings.password_file:
         try:
-            return Path(settings.password_file).expanduser().read_text("utf-8").rstrip("\r\n")
+            return user_path(settings.password_file).read_text("utf-8").rstrip("\r\n")
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", "it is not UTF-8 text")
             raise InputError(f"cannot read password_file: {cause}; check its path") from None
@@ -62,7 +63,7 @@ def tls_context(address: Address) -> ssl.SSLContext | None:
 
 
 def _path(setting: str) -> Path | None:
-    return Path(setting).expanduser() if setting else None
+    return user_path(setting) if setting else None
 
 
 def _refuse_passphrase() -> NoReturn:

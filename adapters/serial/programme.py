@@ -1,7 +1,6 @@
 """Chooses what to play for a record: its intervals, its own ECG, or a simulated one."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from adapters.serial.profiles.profile import Encoder
 from adapters.settings import SourceSettings
 from adapters.sources import URL_SCHEME, load_recording
 from monitor.arrays import Floats
+from monitor.paths import user_path
 
 USUAL_RATE_HZ = 250.0
 LEAD_IN_S = 1.0
@@ -38,7 +38,7 @@ def choose(source: str, address: Address, encoder: Encoder, settings: SourceSett
 
     rate_hz = address.options.rate or encoder.rate_hz or address.profile.rate_hz
     is_file = not (source.startswith(physionet.SCHEME) or URL_SCHEME.match(source))
-    if is_file and (ecg := read_ecg(Path(source).expanduser(), settings.files)):
+    if is_file and (ecg := read_ecg(user_path(source), settings.files)):
         is_usable = LOWEST_RATE_HZ <= ecg.rate_hz <= HIGHEST_RATE_HZ
         rate_hz = rate_hz or (ecg.rate_hz if is_usable else USUAL_RATE_HZ)
         resampling = "" if rate_hz == ecg.rate_hz else f", resampled from {ecg.rate_hz:g} Hz"

@@ -24,6 +24,7 @@ from monitor.scoring.record import ObservedRecord
 from monitor.scoring.search import AIMS, Goal, Outcome
 from monitor.settings import EngineSettings
 
+LEAST_SHOWN_SPECIFICITY = 90
 # Across, then up.
 TRADE_OFFS = (
     ("false-alerts", "sensitivity"),
@@ -76,14 +77,22 @@ def _trade_off(name: str, across: str, up: str, outcome: Outcome, goal: Goal) ->
     """Every candidate, and the line of those that no other beats on both figures."""
     x_aim, y_aim = AIMS[across], AIMS[up]
     x, y = outcome.scores[x_aim.figure], outcome.scores[y_aim.figure]
+    marked = [0, outcome.chosen]
+    if (
+        across == "false-alerts"
+    ):  # an alert that never clears is never false, and would top the chart
+        specificity = outcome.scores["specificity"]
+        x = np.where(specificity < min(LEAST_SHOWN_SPECIFICITY, *specificity[marked]), np.nan, x)
     # False alerts run over decades and include 0, which a square root spreads out and keeps.
     shown_x = np.sqrt(x) if across == "false-alerts" else x
     x_cost, y_cost = (-v if aim.more_is_better else v for v, aim in ((x, x_aim), (y, y_aim)))
     order = np.array([i for i in np.lexsort([y_cost, x_cost]) if not np.isnan(x[i] + y[i])], int)
     frontier = order[y_cost[order] < np.minimum.accumulate(np.append(np.inf, y_cost[order]))[:-1]]
 
-    marked = [0, outcome.chosen]
-    ranges = (style.span(*_limits(values, marked)) for values in (shown_x, y))
+    ranges = (
+        style.span(*_limits(values, marked))
+        for values in (shown_x, np.where(np.isnan(x), np.nan, y))
+    )
     plot = style.chart(name, *ranges)
     if across == "false-alerts":
         ticks = {float(np.sqrt(rate)): f"{rate:g}" for rate in (0, 1, 2, 5, 10, 20, 50, 100)}

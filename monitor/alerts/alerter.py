@@ -92,7 +92,8 @@ class Alerter:
             return []
         first, last = np.searchsorted(observations.window_position, (begin, end))
         is_free_of_af = observations.window_start_s[first:last] >= self._af_ended_s
-        unexplained = is_free_of_af & ~np.isnan(observations.apmse[first:last])
+        is_low = observations.apmse[first:last] < self._drop_rule.levels[first:last]
+        unexplained = is_free_of_af & is_low
         if not unexplained.any():
             return []
         position = int(observations.window_position[first + unexplained.argmax()])

@@ -17,6 +17,7 @@ from monitor.feed import Beats, Message, Opened, Source
 from monitor.live.history import DAY_OF_BEATS, FEW_BEATS, StreamHistory
 from monitor.live.journal import Journal
 from monitor.live.stream import LiveStream, Part
+from monitor.paths import as_unicode
 from monitor.settings import EngineSettings
 
 log = logging.getLogger("rrwatch")
@@ -95,7 +96,8 @@ class Hub:
         except Exception as error:
             self._fail(error, list(feed.streams.values()))
         for stream in feed.streams.values():
-            stream.finish("ended")
+            pace = stream.history.opened.pace
+            stream.finish("ended", "wound back" if pace and pace.rewound.is_set() else "")
 
     def recordings_in_use(self) -> set[int]:
         return {stream.history.recording or 0 for stream in self.streams.values()}
@@ -105,7 +107,8 @@ class Hub:
         if earlier and opened.live:  # resumed from the store
             earlier.history.opened = opened
             return
-        names = (wanted_name if n == 1 else f"{wanted_name} ({n})" for n in count(1))
+        plain, opened = as_unicode(wanted_name), replace(opened, source=as_unicode(opened.source))
+        names = (plain if n == 1 else f"{plain} ({n})" for n in count(1))
         free_name = next(name for name in names if name not in self.streams and name != MONITOR)
         stream = self._new_stream(earlier.engine.stream if earlier else free_name, opened)
         feed.streams[wanted_name] = stream
@@ -146,7 +149,7 @@ class Hub:
         self.failures.append(error)
         log.error("%s", error, exc_info=None if isinstance(error, InputError) else error)
         for stream in streams:
-            stream.finish("failed", str(error))
+            stream.finish("failed", as_unicode(str(error)))
 
     def _publish(self, events: list[Event]) -> None:
         for output in self._outputs:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from monitor.paths import as_unicode
 from monitor.store import writer
 from monitor.store.database import is_damage
 from monitor.store.reader import StoreReader
@@ -106,7 +107,7 @@ class Journal:
             await run(self._thread, writer.write, self._connection, tables)
         except sqlite3.Error as error:
             self._damaged = is_damage(error)
-            self.failure = f"{self.path}: {error}"
+            self.failure = as_unicode(f"{self.path}: {error}")
             self._next_try_s = time.monotonic() + RETRY_S
             for table, held in rows.items():
                 self._rows[table][:0] = held

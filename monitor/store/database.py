@@ -1,5 +1,6 @@
 """Opens a store. Nothing is written to a file until it is known to be a sound store of ours."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -20,7 +21,10 @@ def open_for_reading(path: Path) -> Iterator[sqlite3.Connection]:
     """A read-only connection, which works while a monitor writes."""
     if not path.is_file():
         raise InputError(f"the store {path} does not exist; check the path")
-    with _naming(path), closing(_connect(path, "ro")) as connection:
+    # A WAL database needs files beside it, unless it is known not to change, as in an archive.
+    is_archived = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
+    mode = "ro&immutable=1" if is_archived else "ro"
+    with _naming(path), closing(_connect(path, mode)) as connection:
         _check_format(connection, path)
         yield connection
 
@@ -61,7 +65,8 @@ def _check_before_writing(path: Path) -> bool:
 
 def _connect_to_write(path: Path, is_new: bool) -> sqlite3.Connection:
     with _naming(path):
-        path.touch(mode=0o600) if is_new else None  # heartbeats are private
+        if is_new:
+            path.touch(mode=0o600)  # heartbeats are private
         connection = _connect(path, "rw")
         try:
             connection.execute("PRAGMA journal_mode = WAL")
@@ -125,10 +130,6 @@ def _naming(path: Path) -> Iterator[None]:
                 "stop that one, or add --store FILE or --no-store"
             ) from None
         raise InputError(f"cannot use the store {path}: {error}; name another") from None
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(f"cannot use the store {path}: {error.strerror}; name another") from None
 
 
 def _damaged(path: Path, how: str) -> InputError:

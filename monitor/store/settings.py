@@ -4,6 +4,7 @@ from pathlib import Path
 
 import platformdirs
 
+from monitor.paths import user_path
 from monitor.settings import Section
 
 
@@ -18,4 +19,4 @@ class StoreSettings(Section, frozen=True):
     @property
     def file(self) -> Path:
         default = platformdirs.user_data_path("rrwatch") / "rrwatch.sqlite"
-        return Path(self.path).expanduser() if self.path else default
+        return user_path(self.path) if self.path else default

@@ -12,6 +12,7 @@ from adapters.replay import Replay
 from adapters.sources import load_recording
 from monitor.errors import InputError
 from monitor.feed import Source
+from monitor.paths import as_unicode, user_path
 from monitor.scoring.record import ObservedRecord, Shelf
 from rrwatch.config import Config
 
@@ -25,7 +26,7 @@ def find_records(paths: Sequence[str]) -> dict[str, str]:
     """A source for each record, by a name that tells it from the others."""
     specs: dict[object, str] = {}
     for text in paths:
-        path = Path(text).expanduser()
+        path = user_path(text)
         if text.startswith(physionet.SCHEME):
             specs.setdefault(text, text)
             continue
@@ -35,7 +36,8 @@ def find_records(paths: Sequence[str]) -> dict[str, str]:
             specs.setdefault((record.with_suffix("") if is_wfdb else record).resolve(), str(record))
     stems = Counter(Path(spec).stem for spec in specs.values())
     return {
-        spec if stems[Path(spec).stem] > 1 else Path(spec).stem: spec for spec in specs.values()
+        as_unicode(spec if stems[Path(spec).stem] > 1 else Path(spec).stem): spec
+        for spec in specs.values()
     }
 
 
@@ -65,11 +67,11 @@ def tuning_shelf(sources: Sequence[Source], config: Config) -> Shelf:
         return shelf
     for source in sources:
         if isinstance(source, Replay) and source.recording.af_spans_s is not None:
-            shelf[source.recording.name] = partial(observe, source.recording, config)
+            shelf[as_unicode(source.recording.name)] = partial(observe, source.recording, config)
     for folder in config.dashboard.records:
-        if not Path(folder).expanduser().is_dir():
+        if not user_path(folder).is_dir():
             raise InputError(f"--records needs a folder, and {folder} is not one; check the path")
-    roots = [Path(folder).expanduser().resolve() for folder in config.dashboard.records]
+    roots = [user_path(folder).resolve() for folder in config.dashboard.records]
     for name, spec in find_records(config.dashboard.records).items():
         shelf[name] = partial(_read_inside, roots, spec, config)
     return shelf

@@ -23,7 +23,8 @@ def evaluation_tables(summary: dict[str, Any]) -> str:
         [name, *cells(methods["rrwatch"], RECORD_COLUMNS)]
         for name, methods in summary["records"].items()
     ]
-    pooled = f"{len(by_record)} records, {summary['pooled']['rrwatch']['hours']:,.0f} h"
+    records = f"{len(by_record)} record{'s' * (len(by_record) > 1)}"
+    pooled = f"{records}, {summary['pooled']['rrwatch']['hours']:,.0f} h"
     parts = [
         table("Live, by record", RECORD_COLUMNS, by_record),
         table(f"Live, pooled over {pooled}", LIVE, _method_rows(summary, LIVE)),

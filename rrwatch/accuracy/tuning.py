@@ -61,6 +61,11 @@ def tune(
         notes.append("No setting met the goal's limits. The nearest was taken.")
     elif goal.shortfall(held_out) > 0:
         notes.append("The held-out figures miss the goal's limits, so new records may too.")
+    contenders = Tally._make(
+        map(np.array, zip(row(pooled, 0), pool(outcome.held_out), strict=True))
+    )
+    if goal.choose(figures(contenders)) == 0:
+        notes.append("Held out, tuning did no better than the starting settings, so keep those.")
     if results.unlabelled:
         notes.append(f"{len(results.unlabelled)} records without labels were taken to hold no AF.")
     title = f"Goal: {goal}. {len(choices):,} settings, {len(names)} records, {outcome.folds} folds."

@@ -16,6 +16,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from adapters.recording import Recording
 from monitor.errors import InputError
+from monitor.paths import as_unicode
 
 log = logging.getLogger("rrwatch")
 
@@ -56,7 +57,8 @@ class Workers:
             for name, read in records.items():
                 with _noting_failure(name, results):
                     recording = read()
-                    running[executor.submit(_plainly_failing, job, recording)] = name
+                    with _ctrl_c_held_back():
+                        running[executor.submit(_plainly_failing, job, recording)] = name
                     results.unlabelled += [name] * (recording.af_spans_s is None)
                 collect_down_to(2 * capacity)
             collect_down_to(0)
@@ -81,6 +83,10 @@ class Workers:
         executor = ProcessPoolExecutor(processes, context, _leave_ctrl_c_to_the_parent)
         try:
             yield executor, processes
+        except BaseException:
+            for worker in multiprocessing.active_children():
+                worker.kill()
+            raise
         finally:
             executor.shutdown(cancel_futures=True)
 
@@ -99,11 +105,11 @@ def _noting_failure(name: str, results: Results[Result]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        results.failed[name] = str(error)
+        results.failed[name] = as_unicode(str(error))
     except (
         Exception
     ) as error:  # a fault in a reader, or a lost worker, must not cost the other records
-        results.failed[name] = f"{type(error).__name__}: {error}"
+        results.failed[name] = as_unicode(f"{type(error).__name__}: {error}")
 
 
 @contextmanager
@@ -134,6 +140,19 @@ def _progress() -> Progress:
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """A worker that starts meanwhile inherits this, and is deaf to Ctrl-C from the first."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _leave_ctrl_c_to_the_parent() -> None:

@@ -19,6 +19,7 @@ from adapters.sources import URL_SCHEME, load_recording
 from monitor.arrays import Bools, Floats
 from monitor.errors import InputError
 from monitor.feed import Beats, Gap
+from monitor.paths import user_path
 from monitor.settings import IntervalSettings
 from monitor.timeline import Timeline
 
@@ -36,7 +37,7 @@ def load(spec: str, settings: SourceSettings, intervals: bool | None) -> Loaded:
     """With `intervals` None, a file that could hold any series is taken as it is written."""
     files = settings.files
     as_beats = bool(intervals or files.unit or files.ecg)
-    path = Path(spec).expanduser()
+    path = user_path(spec)
     is_remote = spec.startswith(physionet.SCHEME) or URL_SCHEME.match(spec)
     if is_remote or (spec != "-" and _is_wfdb(path, files)):
         if not is_remote and not as_beats and wfdb_signal.is_wanted(path, files):

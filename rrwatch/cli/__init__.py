@@ -54,20 +54,30 @@ def main() -> None:
     log_to_standard_error()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app(prog_name="rrwatch")
-    except InputError as error:
-        logging.getLogger("rrwatch").error("%s", error)
-        sys.exit(2)
+        try:
+            app(prog_name="rrwatch")
+        finally:
+            sys.stdout.flush()
     except KeyboardInterrupt:
         sys.exit(130)
+    except BrokenPipeError:  # a reader that has left, as `head` does, is no error
+        _discard_standard_output()
+    except (InputError, OSError) as error:
+        logging.getLogger("rrwatch").error("%s", _in_words(error))
+        _discard_standard_output()
+        sys.exit(2)
     finally:
-        _flush_standard_output()
         gc.freeze()  # or Python would spend half a second collecting numba's objects on its way out
 
 
-def _flush_standard_output() -> None:
-    """A reader that has left, as `head` does, is no error."""
-    try:
-        sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def _in_words(error: InputError | OSError) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if error.filename:
+        return f"cannot use {error.filename}: {error.strerror}; check the path and its permissions"
+    return f"cannot go on reading or writing: {error.strerror or error}"
+
+
+def _discard_standard_output() -> None:
+    """What could not be written would be tried again as Python exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

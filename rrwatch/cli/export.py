@@ -108,6 +108,10 @@ def _annotations(reader: "StoreReader", recording: "StoredRecording") -> bytes:
 
 
 def _write(path: Path, data: bytes, force: bool) -> None:
+    if path.is_file():
+        with path.open("rb") as existing:
+            if existing.read(13) == b"SQLite format":
+                raise InputError(f"{path} is a store, and is never overwritten; name another file")
     try:
         with path.open("wb" if force else "xb") as file:
             file.write(data)

@@ -69,7 +69,7 @@ def tune(
     stated = {name: limit for name, limit in limits.items() if limit is not None}
     if not all(map(math.isfinite, stated.values())):
         raise InputError("a limit must be a finite number")
-    report = report or output.with_suffix(".html")
+    report = report or output.parent / f"{output.stem}.html"
     _check_destinations(output, report, force)
     study = open_study(files)
     print(
@@ -91,6 +91,8 @@ def _check_destinations(output: Path, report: Path, force: bool) -> None:
     if output.resolve() == report.resolve():
         raise InputError("the config and the report need different files; set --output or --report")
     for path in (output, report):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file inside it")
         if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: its folder does not exist; make it first")
         if path.exists() and not force:

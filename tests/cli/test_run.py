@@ -1,9 +1,11 @@
 """`rrwatch run`, `demo` and `beats`, as a user runs them."""
 
+import os
 import signal
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -167,3 +169,38 @@ def test_a_script_that_hides_one_of_our_packages_is_named(tmp_path):
         [sys.executable, "monitor.py"], cwd=tmp_path, capture_output=True, text=True
     )
     assert "monitor.py hides rrwatch's own package 'monitor'" in result.stderr
+
+
+def test_a_file_name_in_another_encoding(tmp_path):
+    path = write_intervals(tmp_path / os.fsdecode(b"caf\xe9.txt"), [800, 810])
+    result = rrwatch("run", path, "--speed", "max", "--no-dashboard", "--events", "-")
+    assert result.returncode == 0, result.stderr
+    assert parse_events(result.stdout)[0]["stream"] == "caf\ufffd"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["beats", "x" * 300], "name too long"),
+        (["export", "~nobody-by-this-name/s.db"], "does not exist"),
+        (["run", "a.txt", "--no-dashboard", "--store", "x" * 300], "name too long"),
+        (["run", "a.txt", "--no-dashboard", "--events", "a.txt"], "other than events"),
+        (["run", "a.txt", "--no-dashboard", "--store", "s", "--events", "s"], "other than events"),
+        (["run", "serial:///no/such/port?profile=rr-text", "--port", 0], "/no/such/port"),
+        (["tune", "a.txt", "--output", "."], "is a folder"),
+    ],
+)
+def test_a_mistaken_path_gets_one_message_and_harms_nothing(tmp_path, arguments, cause):
+    write_intervals(tmp_path / "a.txt", [800, 810])
+    assert cause in refusal(*arguments, cwd=tmp_path)
+    assert (tmp_path / "a.txt").read_text() == "800\n810\n"
+
+
+def test_a_full_disk_under_standard_output(tmp_path):
+    path, log = write_intervals(tmp_path / "a.txt", [800, 810]), tmp_path / "log"
+    with (
+        Path("/dev/full").open("w") as full,
+        running("beats", path, log=log, stdout=full) as process,
+    ):
+        assert process.wait(PATIENCE_S) == 2
+    assert log.read_text().endswith("No space left on device\n")

@@ -1,15 +1,18 @@
 """`rrwatch evaluate` and `rrwatch tune`."""
 
 import json
+import os
+import signal
 
 import numpy as np
+import psutil
 import pytest
 
 import rrwatch as api
 from adapters.labels import read_episodes
 from rrwatch.accuracy.records import find_records
 from rrwatch.config import load_config
-from tests.support import parse_events, refusal, rrwatch, shared
+from tests.support import PATIENCE_S, parse_events, refusal, rrwatch, running, shared, wait_for
 
 
 def test_evaluate_scores_what_run_shows_and_reports_a_bad_record(records, tmp_path):
@@ -51,6 +54,14 @@ def test_evaluate_prints_tables_and_takes_labels_for_one_record(records, tmp_pat
 def test_evaluate_with_nothing_to_score(tmp_path):
     assert "holds no records" in refusal("evaluate", tmp_path)
     assert "does not exist" in refusal("evaluate", tmp_path / "missing")
+
+
+def test_ctrl_c_while_the_workers_start_stops_it_quietly(records, tmp_path):
+    with running("evaluate", records, log=tmp_path / "log", start_new_session=True) as process:
+        wait_for(lambda: len(psutil.Process(process.pid).children()) > 1)
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.wait(PATIENCE_S) == 130
+    assert "Traceback" not in (tmp_path / "log").read_text()
 
 
 def test_the_episode_of_ltafdb_00_is_found():
@@ -96,6 +107,8 @@ def test_tune_writes_a_config_that_gives_the_figures_it_reports(records, tmp_pat
         b"note,end,start\nmild,3600,90.5\n",
         "Onset (s);Offset (s)\r\n90,5;3600\r\n".encode("utf-16"),
         b"start,end\n0:01:30.5,1:00:00\n",
+        b"start (mins),end (mins)\n1.508333333333,60\n",
+        b"start,end,rhythm\n10,20,AFL\n90.5,3600,AFIB\n3600,3700,N\n",
         b"start_ms,end_ms\n90500,3600000\n",
     ],
 )
@@ -108,6 +121,8 @@ def test_an_episode_file_reads_however_it_was_written(tmp_path, data):
     ("text", "message"),
     [
         ("start,end\n10,20\n50,40\n", "line 3: .* end after it starts"),
+        ("start_sample,end_sample\n10,20\n", "not in a known unit"),
+        ("this is not a label file", "holds no episodes"),
         ("start,duration\n10,20\n", "no end column"),
         ("start,end\n99999,100000\n", "after the record's last beat"),
     ],

@@ -64,6 +64,7 @@ def test_the_default_store_holds_what_was_read_and_printed(tmp_path):
         [alerts[0]["since"], alerts[2]["since"]], abs=1e-3
     )
     assert "--force" in refusal("export", "--wfdb", tmp_path / "a.af")
+    assert "never overwritten" in refusal("report", "--output", store, "--force")
     assert "1 (a)" in refusal("export", "--stream", "b")
 
 
@@ -139,6 +140,16 @@ async def test_a_store_that_cannot_be_used_is_named_and_left_alone(tmp_path, spo
     with pytest.raises(api.InputError, match=f"s.db.*{cause}"), open_for_writing(path):
         pass
     assert path.read_bytes() == before
+
+
+async def test_a_store_in_a_read_only_folder_is_read_without_a_file_beside_it(
+    tmp_path, monkeypatch
+):
+    await play(tmp_path / "s.db", Script(message(RR_MS[:50])))
+    before = set(tmp_path.iterdir())
+    monkeypatch.setattr(os, "access", lambda *_: False)  # as root, a folder cannot be shut
+    assert len(exported(tmp_path / "s.db", "beats")) == 50
+    assert set(tmp_path.iterdir()) == before
 
 
 async def test_a_message_is_acknowledged_only_once_it_is_committed(tmp_path):
