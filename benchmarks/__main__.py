@@ -3,7 +3,8 @@
 import argparse
 import os
 import platform
-from importlib import import_module
+import subprocess
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
@@ -27,7 +28,9 @@ def main() -> None:
     print(f"{os.cpu_count()} cores, {processor}; Python {platform.python_version()}, {versions}")
     for part in arguments.parts or PARTS:
         print(f"\n## {part}", flush=True)
-        import_module(f"benchmarks.{part}").run(arguments.data)
+        # In a process of its own: what the peers leave in memory would slow the collector.
+        script = f"import sys, pathlib, benchmarks.{part} as b; b.run(pathlib.Path(sys.argv[1]))"
+        subprocess.run([sys.executable, "-c", script, arguments.data], check=True)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import rrwatch
 from benchmarks.rig import RRWATCH, get, monitor
@@ -17,15 +18,14 @@ HEADLESS = ("--speed", "max", "--no-dashboard", "--no-store", "--events", os.dev
 def once(*arguments: object, **environment: str) -> tuple[float, float]:
     """Seconds and peak megabytes."""
     began_s = time.perf_counter()
-    quiet = subprocess.DEVNULL
-    command = [*RRWATCH, *map(str, arguments)]
-    with subprocess.Popen(
-        command, stdout=quiet, stderr=quiet, env=os.environ | environment
-    ) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    quiet, command, peak_bytes = subprocess.DEVNULL, [*RRWATCH, *map(str, arguments)], 0
+    with psutil.Popen(command, stdout=quiet, stderr=quiet, env=os.environ | environment) as process:
+        while process.poll() is None:
+            peak_bytes = max(peak_bytes, process.memory_info().rss)
+            time.sleep(0.01)
+    if process.returncode:
         raise RuntimeError(f"{command} failed")
-    return time.perf_counter() - began_s, usage.ru_maxrss / 1024
+    return time.perf_counter() - began_s, peak_bytes / 2**20
 
 
 def report(name: str, *arguments: object, runs: int = 5) -> None:

@@ -15,6 +15,7 @@ WINDOW, STEPS = 10_000, 50_000
 def run(data: Path) -> None:
     rr_s = rrwatch.read(data / "ltafdb/00").rr_ms[: WINDOW + STEPS] / 1000
     rrwatch.mse(rr_s[:WINDOW])
+    rrwatch.Engine(window=200, step=1).push(rr_s[:600])  # loads the kernels
     (fresh_s,) = median_times_s([partial(rrwatch.mse, rr_s[:WINDOW])])
     print(f"a fresh rrwatch.mse of {WINDOW:,} intervals: {1e6 * fresh_s:.0f} us")
     for batch in (1000, 10, 1):

@@ -1,6 +1,6 @@
 """Vector operations for kernels: a set of 256 bits, and a comparison of 64 values at once.
 
-The operations are plain LLVM vector code. LLVM turns each into one AVX-512 instruction where it
+The operations are plain LLVM vector code. LLVM turns each into one wide instruction where it
 can, and into narrower ones elsewhere, so no machine is asked for an instruction that it lacks.
 """
 
@@ -32,10 +32,10 @@ class _BitsModel(models.PrimitiveModel):  # type: ignore[misc]
 _BITS = _BitsType("Bits")
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     words = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(words, _VECTOR.as_pointer()), [row])
+    first = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(words, [first]), _VECTOR.as_pointer())
 
 
 def _call(builder: Any, name: str, result_type: Any, vector: Any) -> Any:
@@ -50,21 +50,21 @@ def _operation(result: Any, arity: int, build: Callable[..., Any]) -> Any:
 
 
 @intrinsic
-def load(_: Any, table: Any, row: Any) -> Any:
-    """Row `row` of a flat uint64 array with `WORDS` words to a row."""
+def load(_: Any, table: Any, first: Any) -> Any:
+    """The `WORDS` words of a uint64 array from index `first` on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature, arguments), align=8)
+        return builder.load(_pointer(context, builder, signature, arguments), align=8)
 
-    return _BITS(table, row), generate
+    return _BITS(table, first), generate
 
 
 @intrinsic
-def store(_: Any, table: Any, row: Any, bits: Any) -> Any:
+def store(_: Any, table: Any, first: Any, bits: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=8)
+        builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
 
-    return types.void(table, row, _BITS), generate
+    return types.void(table, first, _BITS), generate
 
 
 @intrinsic
