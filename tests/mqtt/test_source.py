@@ -5,7 +5,7 @@ import re
 import pytest
 
 from monitor.errors import InputError
-from monitor.feed import Gap, Opened, Signal
+from monitor.feed import Gap, Health, Opened, Signal
 from tests.mqtt.broker import Broker
 from tests.mqtt.reader import eventually, numbered, reading
 from tests.support import free_port
@@ -158,7 +158,7 @@ async def test_a_full_queue_pushes_back_and_loses_nothing(tmp_path, tls):
             assert reader.source.health().queue_depth == 10
             assert reader.source.health().lag_s > 0
             await reader.messages(300)
-            assert reader.source.health() == (0, 0, {})
+            assert reader.source.health() == Health(queue_depth=0, lag_s=0, rejected={}, behind_s=0)
     assert reader.rr_ms("t") == list(range(600, 900))
 
 
