@@ -21,7 +21,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, or load it from the cache."""
-    return _compile(function, fastmath=False)
+    return _compile(function)
+
+
+def inlined_kernel(function: Function) -> Function:
+    """Written into its callers, for every call in a chain compiles all below it once more."""
+    return _compile(function, inline="always")
 
 
 def summing_kernel(function: Function) -> Function:
@@ -29,8 +34,8 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "nsz"})
 
 
-def _compile(function: Function, fastmath: bool | set[str]) -> Function:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+def _compile(function: Function, **options: object) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
     options["no_cfunc_wrapper"] = True  # none is called from C, and each takes time to compile
     chosen_folder = numba.config.CACHE_DIR
     root = Path(chosen_folder or platformdirs.user_cache_path("rrwatch") / "kernels")

@@ -94,19 +94,21 @@ def test_intervals_taken_from_unix_times_give_the_values_of_their_samples(rate_h
 def test_a_generic_processor_with_nowhere_to_cache_gives_the_same_events(tmp_path):
     """It compiles every kernel of the engine afresh, with no vector extension to use."""
     rr_ms = paroxysm(700, af_beats=((300, 700),)).rr_ms
+    long_ms = np.rint(paroxysm(8000).rr_ms / 8)  # for the kernels of long series
     script = f"""
 import numba.core.caching, rrwatch
 def refuse(self): raise PermissionError
 numba.core.caching._CacheLocator.ensure_cache_path = refuse
 events = rrwatch.Engine(window=300, step=1).push({rr_ms.tolist()})
-print([event.get("mse", event.get("state")) for event in events[300:]])"""
+print([event.get("mse", event.get("state")) for event in events[300:]])
+print(rrwatch.mse({long_ms.tolist()}, tolerance=2).tolist())"""
     environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     environment["NUMBA_CACHE_DIR"] = str(tmp_path)
     result = subprocess.run(
         [sys.executable, "-c", script], env=environment, cwd=ROOT, capture_output=True, text=True
     )
     events = rrwatch.Engine(window=300, step=1).push(rr_ms)
-    assert result.stdout.strip() == str(
-        [event.get("mse", event.get("state")) for event in events[300:]]
-    ), result.stderr
+    expected = [[event.get("mse", event.get("state")) for event in events[300:]]]
+    expected.append(rrwatch.mse(long_ms, tolerance=2).tolist())
+    assert result.stdout.splitlines() == list(map(str, expected)), result.stderr
     assert not list(tmp_path.rglob("*.nbi"))

@@ -7,6 +7,7 @@ can, and into narrower ones elsewhere, so no machine is asked for an instruction
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -14,6 +15,10 @@ from numba.extending import intrinsic, models, register_model
 
 WORDS = 4
 WIDTH = 64 * WORDS
+LANES = 64
+
+# Row k has its first k bits set.
+FIRST_BITS = np.packbits(np.tri(WIDTH + 1, WIDTH, -1, bool), bitorder="little").view("<u8")
 
 _WORD = ir.IntType(64)
 _VECTOR = ir.VectorType(_WORD, WORDS)
@@ -51,10 +56,10 @@ def _operation(result: Any, arity: int, build: Callable[..., Any]) -> Any:
 
 @intrinsic
 def load(_: Any, table: Any, first: Any) -> Any:
-    """The `WORDS` words of a uint64 array from index `first` on."""
+    """The `WIDTH` bits of a uint32 or uint64 array from index `first` on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, arguments), align=8)
+        return builder.load(_pointer(context, builder, signature, arguments), align=4)
 
     return _BITS(table, first), generate
 
@@ -83,6 +88,23 @@ def toggle(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def plus(_: Any, left: Any, right: Any) -> Any:
+    """Adds word to word, and so half to half, while no half overflows."""
+    return _operation(_BITS, 2, ir.IRBuilder.add)
+
+
+@intrinsic
+def fold(_: Any, halves: Any) -> Any:
+    """In each word, the sum of its two halves."""
+
+    def build(builder: Any, halves: Any) -> Any:
+        low = builder.and_(halves, ir.Constant(_VECTOR, [2**32 - 1] * WORDS))
+        return builder.add(low, builder.lshr(halves, ir.Constant(_VECTOR, [32] * WORDS)))
+
+    return _operation(_BITS, 1, build)
+
+
+@intrinsic
 def tally(_: Any, counts: Any, bits: Any) -> Any:
     """`counts`, a running count per word, plus the number of bits set in each word of `bits`."""
 
@@ -94,7 +116,7 @@ def tally(_: Any, counts: Any, bits: Any) -> Any:
 
 @intrinsic
 def total(_: Any, counts: Any) -> Any:
-    """The sum of the counts that `tally` has kept."""
+    """The sum of the words."""
 
     def build(builder: Any, counts: Any) -> Any:
         return _call(builder, "llvm.vector.reduce.add", _WORD, counts)
@@ -111,9 +133,9 @@ def popcount(_: Any, word: Any) -> Any:
 def lanes_within(_: Any, values: Any, start: Any, low: Any, width: Any) -> Any:
     """Bit i says whether `values[start + i] - low`, modulo 2^16, is at most `width`.
 
-    `values` is a uint16 array, which must reach to `start + 64`.
+    `values` is a uint16 array, which must reach to `start + LANES`.
     """
-    lanes = ir.VectorType(ir.IntType(16), 64)
+    lanes = ir.VectorType(ir.IntType(16), LANES)
 
     def spread(builder: Any, number: Any) -> Any:
         blank, lane = ir.Constant(lanes, None), builder.trunc(number, lanes.element)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from monitor.kernel import kernel
 from monitor.measures.kernels.bits import (
+    FIRST_BITS,
     WIDTH,
     WORDS,
     both,
@@ -32,8 +33,6 @@ from monitor.measures.kernels.ranks import Indices
 
 Table = NDArray[np.uint64]
 
-# Row k has its first k bits set.
-FIRST_BITS = np.packbits(np.tri(WIDTH + 1, WIDTH, -1, bool), bitorder="little").view("<u8")
 PAIR = 2 * WORDS
 
 
@@ -41,7 +40,7 @@ PAIR = 2 * WORDS
 def count_with_a_row_per_rank(
     ranks: Indices, low: Indices, high: Indices, starts: Indices, reach: Indices
 ) -> tuple[int, int]:
-    """For m = 2 and few ranks, the usual case. The rows of the two tables alternate."""
+    """For m = 2 and few ranks. The rows of the two tables alternate."""
     second, third = np.empty(len(reach), np.uint32), np.empty(len(reach), np.uint32)
     for p in range(len(reach)):
         second[p], third[p] = ranks[np.uint64(starts[p] + 1)], ranks[np.uint64(starts[p] + 2)]

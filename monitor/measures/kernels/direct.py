@@ -8,19 +8,15 @@ import numpy as np
 
 from monitor.arrays import Ints
 from monitor.kernel import kernel
-from monitor.measures.kernels.bits import lanes_within, popcount
-from monitor.measures.kernels.ranks import bounds
+from monitor.measures.kernels.bits import LANES, lanes_within, popcount
 
-LANES = 64
 TEMPLATES_PER_BLOCK = LANES - 2
 
 
 @kernel
-def count_directly(values: Ints, tolerance: int) -> tuple[int, int, int]:
-    """As `count_matches`; or counts of -1, if the values do not fit in 16 bits."""
-    lowest, highest = bounds(values)
-    if highest - lowest + 2 * min(tolerance, 2**16) >= 2**16:
-        return -1, -1, 0
+def count_directly(values: Ints, lowest: int, span: int, tolerance: int) -> tuple[int, int, int]:
+    """As `count_matches`, for values whose span is below 2^15."""
+    tolerance = min(tolerance, span)
     narrow = np.zeros(len(values) + LANES, np.uint16)
     for i in range(len(values)):
         narrow[i] = values[i] - lowest
@@ -29,9 +25,7 @@ def count_directly(values: Ints, tolerance: int) -> tuple[int, int, int]:
     short = long = 0
     for begin in range(0, template_count, TEMPLATES_PER_BLOCK):
         columns = min(TEMPLATES_PER_BLOCK, template_count - begin)
-        later = (
-            one << np.uint64(columns)
-        ) - one  # the block's templates that come after template i
+        later = (one << np.uint64(columns)) - one  # those in the block that follow template i
         first = lanes_within(narrow, begin, np.int64(narrow[0]) - tolerance, 2 * tolerance)
         second = lanes_within(narrow, begin, np.int64(narrow[1]) - tolerance, 2 * tolerance)
         for i in range(begin + columns):

@@ -3,14 +3,20 @@
 import numpy as np
 
 from monitor.arrays import Ints
-from monitor.kernel import kernel
+from monitor.kernel import inlined_kernel, kernel
 from monitor.measures.kernels.blocks import count_with_a_row_per_rank, count_with_local_rows
 from monitor.measures.kernels.direct import count_directly
+from monitor.measures.kernels.histogram import MAX_TOLERANCE, count_by_histogram
 from monitor.measures.kernels.levels import block_sums, running_totals
-from monitor.measures.kernels.ranks import Indices
+from monitor.measures.kernels.ranks import Indices, bounds
+from monitor.measures.kernels.runs import count_runs_of_levels, count_runs_of_ranks
 from monitor.measures.kernels.templates import index_templates
 
-MAX_DIRECT_LENGTH = 450
+# Where one kernel overtakes another. All give the same counts.
+MAX_DIRECT_LENGTH, MIN_SORTED_LENGTH = 450, 200
+MAX_LEVEL_RUNS_LENGTH, MAX_RANK_RUNS_LENGTH = 3500, 25_000
+MAX_LEVELS_PER_VALUE, MAX_CELLS_PER_VALUE = 8, 16
+MIN_HISTOGRAM_LENGTH = 3000
 MAX_RANKS_WITH_OWN_ROWS = 1000
 # A distance that equals the tolerance in exact arithmetic must match, however the SD was rounded.
 ROUND_UP = 1 + 1e-13
@@ -34,19 +40,34 @@ def tolerance_of_sums(tolerance: float, scale: int) -> int:
     return int(min(tolerance * scale * ROUND_UP, 2.0**62))
 
 
-@kernel
+@inlined_kernel
 def count_matches(values: Ints, m: int, tolerance: int) -> tuple[int, int, int]:
     """Pairs that match over m values, and over m + 1; and 1 if none but equal values can match."""
     template_count = len(values) - m
     if template_count < 2:
         return 0, 0, 0
-    if m == 2 and len(values) <= MAX_DIRECT_LENGTH:
-        counts = count_directly(values, tolerance)
-        if counts[0] >= 0:
-            return counts
-    ranks, low, high, starts, reach = index_templates(values, template_count, tolerance)
-    if m == 2 and len(low) <= MAX_RANKS_WITH_OWN_ROWS:
+    lowest, highest = bounds(values)
+    span = highest - lowest
+    has_few_cells = span < np.sqrt(MAX_CELLS_PER_VALUE * len(values))
+    if (
+        m == 2
+        and len(values) >= MIN_HISTOGRAM_LENGTH
+        and has_few_cells
+        and tolerance <= MAX_TOLERANCE
+    ):
+        return count_by_histogram(values, lowest, span, tolerance)
+    if m == 2 and len(values) <= MAX_LEVEL_RUNS_LENGTH:
+        if len(values) >= MIN_SORTED_LENGTH and span < MAX_LEVELS_PER_VALUE * len(values):
+            return count_runs_of_levels(values, lowest, span, tolerance)
+        if len(values) <= MAX_DIRECT_LENGTH and span < 2**15:
+            return count_directly(values, lowest, span, tolerance)
+    ranks, low, high, starts, reach = index_templates(
+        values, lowest, span, template_count, tolerance
+    )
+    if m == 2 and len(values) > MAX_LEVEL_RUNS_LENGTH and len(low) <= MAX_RANKS_WITH_OWN_ROWS:
         short, long = count_with_a_row_per_rank(ranks, low, high, starts, reach)
+    elif m == 2 and len(values) <= MAX_RANK_RUNS_LENGTH:
+        short, long = count_runs_of_ranks(ranks, low, high, starts, reach)
     else:
         short, long = count_with_local_rows(ranks, low, high, starts, reach, m)
     return short, long, _only_ties(low)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from monitor.arrays import Ints
-from monitor.kernel import kernel
-from monitor.measures.kernels.ranks import Indices, bounds, dense_ranks, ranks_within, sorting_order
+from monitor.kernel import inlined_kernel, kernel
+from monitor.measures.kernels.ranks import Indices, dense_ranks, ranks_within, sorting_order
 
 # Up to this many levels to a value, a table with an entry for every level beats sorting.
 MAX_LEVELS_PER_VALUE = 4
@@ -14,11 +14,12 @@ Index = tuple[Indices, Indices, Indices, Indices, Indices]
 templates in order, where each starts, and where its run of matches on the first value ends."""
 
 
-@kernel
-def index_templates(values: Ints, template_count: int, tolerance: int) -> Index:
-    lowest, highest = bounds(values)
-    if highest - lowest < MAX_LEVELS_PER_VALUE * len(values):
-        return _by_counting(values, template_count, tolerance, lowest, highest - lowest + 1)
+@inlined_kernel
+def index_templates(
+    values: Ints, lowest: int, span: int, template_count: int, tolerance: int
+) -> Index:
+    if span < MAX_LEVELS_PER_VALUE * len(values):
+        return _by_counting(values, template_count, tolerance, lowest, span + 1)
     order = sorting_order(values)
     ranks, distinct = dense_ranks(values, order)
     low, high = ranks_within(distinct, tolerance)

@@ -14,16 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Floats, Ints
-from monitor.kernel import kernel
-from monitor.measures.kernels.bits import lanes_within, popcount
+from monitor.kernel import inlined_kernel, kernel
+from monitor.measures.kernels.bits import LANES, lanes_within, popcount
 from monitor.measures.kernels.matches import count_matches, tolerance_of_sums
+from monitor.measures.kernels.runs import only_ties
 from monitor.measures.kernels.windows import Counted, Parameters, room_for
-from monitor.measures.kernels.words import shannon_entropy, sizes_per_level, symbol_of
+from monitor.measures.kernels.words import shannon_entropy, sizes_per_level, spell, symbol_of
 
 Sums = NDArray[np.uint16]
 
 GRID_TOLERANCE = 1e-8
-LANES = 64
 SPARE_SUMS = 128  # a series slides this far along its row before it is moved back
 
 # The columns of a phase: the beat at which its series began when last visited, where that series
@@ -90,7 +90,7 @@ def update_windows(state: State, levels: Ints, ends: Ints, parameters: Parameter
             spelling = (sizes_per_level(mie_step * scale, R), R, sign_apart, mie_m)
             _update_words(sums, phase, words[index], moved, length, spelling)
             entropies[i, scale - 1] = shannon_entropy(words[index], length - mie_m)
-        matches[i, 0, 2] = _only_ties(level_counts, phases[0, TOLERANCE])
+        matches[i, 0, 2] = only_ties(level_counts, phases[0, TOLERANCE])
     _take(running, totals, level_counts, levels[taken:], window)
     return matches, entropies, sds
 
@@ -162,12 +162,15 @@ def _update_matches(
     for leaving in range(moved):
         # The template that leaves and the one that comes meet the same others, in between.
         for template, sign in ((leaving, -1), (leaving + others + 1, 1)):
-            short, long = _matches_of(sums, template, leaving + 1, others, m, tolerance)
+            if m == 2:  # as a constant, it lets the compiler unroll the usual case
+                short, long = _matches_of(sums, template, leaving + 1, others, 2, tolerance)
+            else:
+                short, long = _matches_of(sums, template, leaving + 1, others, m, tolerance)
             phase[SHORT] += sign * short
             phase[LONG] += sign * long
 
 
-@kernel
+@inlined_kernel
 def _matches_of(
     sums: Sums, template: int, first: int, count: int, m: int, tolerance: int
 ) -> tuple[int, int]:
@@ -199,14 +202,24 @@ def _update_words(
         is_stale |= limit != phase[SIZE_LIMITS + size - 1]
         phase[SIZE_LIMITS + size - 1] = limit
     if is_stale:
-        for word in range(len(words)):
-            words[word] = 0
-        for first in range(moved % length, moved % length + length - m):
-            words[_word_at(sums, first, spelling)] += 1
+        _recount_words(sums[moved % length :], length, words, spelling)
         return
     for leaving in range(moved):
         words[_word_at(sums, leaving, spelling)] -= 1
         words[_word_at(sums, leaving + length - m, spelling)] += 1
+
+
+@kernel
+def _recount_words(sums: Sums, length: int, words: Ints, spelling: Spelling) -> None:
+    per_level, R, sign_apart, m = spelling
+    symbols = np.empty(length - 1, np.int64)
+    for i in range(length - 1):
+        increment = np.int64(sums[i + 1]) - np.int64(sums[i])
+        symbols[i] = symbol_of(int(increment), per_level, R, sign_apart)
+    for word in range(len(words)):
+        words[word] = 0
+    for word in spell(symbols, 2 * R + 3, m):
+        words[np.uint64(word)] += 1
 
 
 @kernel
@@ -228,14 +241,3 @@ def _word_at(sums: Sums, first: int, spelling: Spelling) -> int:
         increment = np.int64(sums[np.uint64(i + 1)]) - np.int64(sums[np.uint64(i)])
         word = word * (2 * R + 3) + symbol_of(int(increment), per_level, R, sign_apart)
     return word
-
-
-@kernel
-def _only_ties(level_counts: Ints, tolerance: int) -> int:
-    previous = -tolerance - 1
-    for level in range(len(level_counts) if tolerance else 0):
-        if level_counts[level]:
-            if level - previous <= tolerance:
-                return 0
-            previous = level
-    return 1

@@ -1,4 +1,4 @@
-"""Counts many windows of one series afresh, in one call."""
+"""Counts many windows of one series afresh."""
 
 import numpy as np
 
@@ -17,20 +17,18 @@ Counted = tuple[Ints, Floats, Floats]
 """For each window: its rows of `count_matches`, its word entropies, and its SD in levels."""
 
 
-@kernel
 def count_windows(values: Floats, ends: Ints, parameters: Parameters) -> Counted:
-    """The windows that end before each index in `ends`."""
+    """The windows that end before each index in `ends`.
+
+    As a kernel it would be little faster, and would compile all that it calls a second time.
+    """
     window, scales, m, r, mie_m, R, sign_apart = parameters
     matches, entropies, sds = room_for(len(ends), scales)
-    for i in range(len(ends)):
-        levels, _, slack = to_levels(values[max(ends[i] - window, 0) : ends[i]], EPSILON)
-        sds[i] = sample_sd(levels)
-        counts = count_matches_by_scale(levels, scales, m, r * sds[i])
-        curve = word_entropy_by_scale(levels, slack, scales, mie_m, R, sign_apart)
-        for scale in range(scales):  # assigning whole rows would take numba seconds to compile
-            entropies[i, scale] = curve[scale]
-            for column in range(3):
-                matches[i, scale, column] = counts[scale, column]
+    for i, end in enumerate(ends.tolist()):
+        levels, _, slack = to_levels(values[max(end - window, 0) : end], EPSILON)
+        sds[i] = sd = sample_sd(levels)
+        matches[i] = count_matches_by_scale(levels, scales, m, r * sd)
+        entropies[i] = word_entropy_by_scale(levels, slack, scales, mie_m, R, sign_apart)
     return matches, entropies, sds
 
 

@@ -61,14 +61,20 @@ def symbol_of(increment: int, per_level: float, R: int, sign_apart: bool) -> int
 
 
 @kernel
-def word_entropy(symbols: Ints, alphabet: int, length: int) -> float:
-    """Shannon entropy in bits of the overlapping words in `symbols`, each 0 to `alphabet` - 1."""
+def spell(symbols: Ints, alphabet: int, length: int) -> Ints:
+    """The overlapping words in `symbols`, each 0 to `alphabet` - 1, as one number a word."""
     words = np.zeros(len(symbols) - length + 1, np.int64)
     for position in range(length):
         letters = symbols[position:]
         for i in range(len(words)):
             words[i] = words[i] * alphabet + letters[i]
-    kinds = alphabet**length
+    return words
+
+
+@kernel
+def word_entropy(symbols: Ints, alphabet: int, length: int) -> float:
+    """Shannon entropy in bits of the overlapping words in `symbols`."""
+    words, kinds = spell(symbols, alphabet, length), alphabet**length
     if kinds > MAX_COUNTING_TABLE:
         ranks, distinct = dense_ranks(words, sorting_order(words))
         words, kinds = ranks.astype(np.int64), len(distinct)
