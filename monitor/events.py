@@ -89,5 +89,15 @@ ENCODER = msgspec.json.Encoder(enc_hook=_plain)
 def to_dict(event: Event) -> dict[str, Any]:
     """The event exactly as its JSON line reads."""
     if isinstance(event, WindowEvent) and not (event.undefined or math.isnan(event.threshold)):
-        return dict(msgspec.to_builtins(event, enc_hook=_plain))  # quicker, where there is no NaN
+        return _defined_window(event)
     return dict(msgspec.json.decode(ENCODER.encode(event)))
+
+
+def _defined_window(event: WindowEvent) -> dict[str, Any]:
+    """Much quicker than a trip through JSON, but only right where there is no NaN."""
+    fields = {"type": "window", **msgspec.structs.asdict(event)}
+    for curve in ("mse", "pmse", "beta", "mie"):
+        fields[curve] = fields[curve].tolist()
+    if event.at is None:
+        del fields["at"]
+    return fields
