@@ -5,15 +5,21 @@ BIN = .venv/bin
 # The tests start Python hundreds of times, which is slow without cached bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint test-programs kernels
 
 demo: .venv/has-rrwatch
 	$(BIN)/rrwatch demo $(ARGS)
 
-test: .venv/has-dev-tools
+# Many tests wait on another process, so even two cores have room for three at a time.
+test:
+	$(MAKE) --jobs=2 --no-print-directory test-programs kernels
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+
+test-programs:
 	sh tools/install-test-programs.sh
+
+kernels: .venv/has-dev-tools
 	$(BIN)/python tools/compile_kernels.py
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/has-dev-tools
 	$(BIN)/ruff check

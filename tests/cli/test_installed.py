@@ -51,6 +51,8 @@ def test_demo_and_run_work_with_their_presets_from_a_wheel_and_from_git(wheel, t
 
     for origin in (wheel, f"git+{ROOT.as_uri()}"):
         run(sys.executable, "-m", "pip", "install", *offline, "--target", target, origin)
+        for source in target.rglob("*.py"):
+            os.utime(source, (0, 0))  # numba takes a new date for a new kernel
         command = (sys.executable, "-S", shutil.which("rrwatch", path=target / "bin"))
         for arguments in (["run", path], ["demo"]):
             result = run(*command, *arguments, *flags, cwd=tmp_path, env=environment)
