@@ -10,7 +10,7 @@ from pathlib import Path
 
 import llvmlite.binding
 
-PARTS = ("peers", "steps", "processes", "capacity")
+PARTS = ("peers", "steps", "processes", "pages", "capacity")
 SLOW_PARTS = ("soak",)
 PACKAGES = ("numba", "numpy", "antropy", "neurokit2", "EntropyHub")
 

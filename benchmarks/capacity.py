@@ -20,7 +20,7 @@ import psutil
 from benchmarks import rig
 from monitor.arrays import Floats
 
-STREAM_COUNTS = (200, 2000, 3000, 4000)
+STREAM_COUNTS = (200, 2000, 2500, 3000)
 WINDOW, STEP, SECONDS, TICKS_PER_S = 2000, 25, 40, 50
 
 

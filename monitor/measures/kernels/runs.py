@@ -13,7 +13,7 @@ from monitor.measures.kernels.bits import LANES, lanes_within, popcount
 from monitor.measures.kernels.ranks import Indices
 
 Keys = NDArray[np.uint16]
-Range = tuple[np.int64, np.int64]
+Range = tuple[int | np.int64, int | np.int64]
 """The least key that matches, and how far above it the greatest lies."""
 
 
