@@ -51,6 +51,7 @@ def _front_page(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # at Python's 700, a tenth of a day's replay goes on collecting
     log_to_standard_error()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -1,5 +1,7 @@
 """Counts many windows of one series afresh."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from monitor.arrays import Floats, Ints
@@ -9,6 +11,7 @@ from monitor.measures.kernels.matches import count_matches_by_scale
 from monitor.measures.kernels.words import word_entropy_by_scale
 
 EPSILON = float(np.finfo(np.float64).eps)
+MIN_WINDOWS_FOR_TWO_THREADS = 16
 
 Parameters = tuple[int, int, int, float, int, int, bool]
 """window, scales, m, r; and for MIE: m, R, and whether sign and size are kept apart."""
@@ -24,11 +27,22 @@ def count_windows(values: Floats, ends: Ints, parameters: Parameters) -> Counted
     """
     window, scales, m, r, mie_m, R, sign_apart = parameters
     matches, entropies, sds = room_for(len(ends), scales)
-    for i, end in enumerate(ends.tolist()):
-        levels, _, slack = to_levels(values[max(end - window, 0) : end], EPSILON)
-        sds[i] = sd = sample_sd(levels)
-        matches[i] = count_matches_by_scale(levels, scales, m, r * sd)
-        entropies[i] = word_entropy_by_scale(levels, slack, scales, mie_m, R, sign_apart)
+    unclaimed = iter(range(len(ends)))
+
+    def count() -> None:
+        for i in unclaimed:
+            levels, _, slack = to_levels(values[max(ends[i] - window, 0) : ends[i]], EPSILON)
+            sds[i] = sd = sample_sd(levels)
+            matches[i] = count_matches_by_scale(levels, scales, m, r * sd)
+            entropies[i] = word_entropy_by_scale(levels, slack, scales, mie_m, R, sign_apart)
+
+    if len(ends) < MIN_WINDOWS_FOR_TWO_THREADS:
+        count()
+    else:
+        with ThreadPoolExecutor(1) as second_thread:
+            other_share = second_thread.submit(count)
+            count()
+            other_share.result()
     return matches, entropies, sds
 
 
