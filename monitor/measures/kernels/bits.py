@@ -131,11 +131,11 @@ def popcount(_: Any, word: Any) -> Any:
 
 @intrinsic
 def lanes_within(_: Any, values: Any, start: Any, low: Any, width: Any) -> Any:
-    """Bit i says whether `values[start + i] - low`, modulo 2^16, is at most `width`.
+    """Bit i says whether `values[start + i] - low`, wrapping round, is at most `width`.
 
-    `values` is a uint16 array, which must reach to `start + LANES`.
+    `values` is an unsigned array, which must reach to `start + LANES`.
     """
-    lanes = ir.VectorType(ir.IntType(16), LANES)
+    lanes = ir.VectorType(ir.IntType(values.dtype.bitwidth), LANES)
 
     def spread(builder: Any, number: Any) -> Any:
         blank, lane = ir.Constant(lanes, None), builder.trunc(number, lanes.element)

@@ -14,23 +14,25 @@ TEMPLATES_PER_BLOCK = LANES - 2
 
 
 @kernel
-def count_directly(values: Ints, lowest: int, span: int, tolerance: int) -> tuple[int, int, int]:
-    """As `count_matches`, for values whose span is below 2^15."""
+def count_directly(
+    values: Ints, lowest: int, span: int, tolerance: int, lane: type[np.unsignedinteger]
+) -> tuple[int, int, int]:
+    """As `count_matches`. `lane` must hold twice the span, and the narrower it is, the quicker."""
     tolerance = min(tolerance, span)
-    narrow = np.zeros(len(values) + LANES, np.uint16)
+    keys = np.zeros(len(values) + LANES, lane)
     for i in range(len(values)):
-        narrow[i] = values[i] - lowest
+        keys[i] = values[i] - lowest
 
     one, template_count = np.uint64(1), len(values) - 2
     short = long = 0
     for begin in range(0, template_count, TEMPLATES_PER_BLOCK):
         columns = min(TEMPLATES_PER_BLOCK, template_count - begin)
         later = (one << np.uint64(columns)) - one  # those in the block that follow template i
-        first = lanes_within(narrow, begin, np.int64(narrow[0]) - tolerance, 2 * tolerance)
-        second = lanes_within(narrow, begin, np.int64(narrow[1]) - tolerance, 2 * tolerance)
+        first = lanes_within(keys, begin, np.int64(keys[0]) - tolerance, 2 * tolerance)
+        second = lanes_within(keys, begin, np.int64(keys[1]) - tolerance, 2 * tolerance)
         for i in range(begin + columns):
-            low = np.int64(narrow[np.uint64(i + 2)]) - tolerance
-            third = lanes_within(narrow, begin, low, 2 * tolerance)
+            low = np.int64(keys[np.uint64(i + 2)]) - tolerance
+            third = lanes_within(keys, begin, low, 2 * tolerance)
             if i >= begin:
                 later &= later - one
             matching = first & (second >> one) & later

@@ -60,7 +60,9 @@ def count_matches(values: Ints, m: int, tolerance: int) -> tuple[int, int, int]:
         if len(values) >= MIN_SORTED_LENGTH and span < MAX_LEVELS_PER_VALUE * len(values):
             return count_runs_of_levels(values, lowest, span, tolerance)
         if len(values) <= MAX_DIRECT_LENGTH and span < 2**15:
-            return count_directly(values, lowest, span, tolerance)
+            return count_directly(values, lowest, span, tolerance, np.uint16)
+        if len(values) <= MAX_DIRECT_LENGTH:
+            return count_directly(values, lowest, span, tolerance, np.uint64)
     ranks, low, high, starts, reach = index_templates(
         values, lowest, span, template_count, tolerance
     )
