@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 TURN_S = 0.2
 
 
-def median_times_s(works: Sequence[Callable[[], object]], rounds: int = 7) -> list[float]:
+def median_times_s(works: Sequence[Callable[[], object]], rounds: int = 21) -> list[float]:
     """Each work's median time for a call. They take turns, so all meet the same conditions."""
     turns_s = [[_turn_s(work) for work in works] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*turns_s, strict=True)]
