@@ -3,6 +3,7 @@
 import asyncio
 import os
 import signal
+import sys
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -18,6 +19,32 @@ def on_stop(action: Callable[[], object]) -> Iterator[None]:
     finally:
         for number, handler in zip(STOP_SIGNALS, previous, strict=True):
             signal.signal(number, handler)
+
+
+@contextmanager
+def stop_held_back() -> Iterator[None]:
+    """For starting a process: one that is left half started can be neither found nor ended."""
+    stops: list[bool] = []
+    try:
+        # Blocking is not enough: another thread would take the signal, and Python still raise it.
+        with on_stop(lambda: stops.append(True)), _ctrl_c_blocked():
+            yield
+    finally:
+        if stops:
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def _ctrl_c_blocked() -> Iterator[None]:
+    """A process that starts meanwhile inherits this, and is deaf to Ctrl-C from the first."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def exit_at_once() -> None:

@@ -17,6 +17,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from adapters.recording import Recording
 from monitor.errors import InputError
 from monitor.paths import as_unicode
+from rrwatch.stopping import stop_held_back
 
 log = logging.getLogger("rrwatch")
 
@@ -57,7 +58,7 @@ class Workers:
             for name, read in records.items():
                 with _noting_failure(name, results):
                     recording = read()
-                    with _ctrl_c_held_back():
+                    with stop_held_back():
                         running[executor.submit(_plainly_failing, job, recording)] = name
                     results.unlabelled += [name] * (recording.af_spans_s is None)
                 collect_down_to(2 * capacity)
@@ -106,9 +107,7 @@ def _noting_failure(name: str, results: Results[Result]) -> Iterator[None]:
         yield
     except InputError as error:
         results.failed[name] = as_unicode(str(error))
-    except (
-        Exception
-    ) as error:  # a fault in a reader, or a lost worker, must not cost the other records
+    except Exception as error:  # a reader's fault, or a lost worker, must not cost other records
         results.failed[name] = as_unicode(f"{type(error).__name__}: {error}")
 
 
@@ -140,19 +139,6 @@ def _progress() -> Progress:
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
-@contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """A worker that starts meanwhile inherits this, and is deaf to Ctrl-C from the first."""
-    if sys.platform == "win32":
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _leave_ctrl_c_to_the_parent() -> None:
