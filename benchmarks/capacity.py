@@ -89,8 +89,10 @@ def measure(rr_ms: Floats, streams: int, folder: Path) -> None:
         time.sleep(2)
         listener.said_late, usage = False, psutil.Process(process.pid)
         usage.cpu_percent()
+        psutil.cpu_times_percent()
         due_s = play(devices, series)
         cpu_percent = usage.cpu_percent()
+        stolen_percent = getattr(psutil.cpu_times_percent(), "steal", 0)  # by a VM's host
         rig.wait_for(lambda: rig.metric(url, "rrwatch_beats_total") == sum(devices.beats))
         rig.wait_for(lambda: all(key in listener.heard_s for key in due_s))
         megabytes = usage.memory_info().rss / 2**20
@@ -102,7 +104,8 @@ def measure(rr_ms: Floats, streams: int, folder: Path) -> None:
     print(
         f"{streams:,} streams: {lost} beats lost;",
         f"publish to event {median_s:.3f} s, p99 {p99_s:.3f} s;",
-        f"{cpu_percent:.0f}% of a core; {megabytes:.0f} MB",
+        f"{cpu_percent:.0f}% of a core; {megabytes:.0f} MB;",
+        f"{stolen_percent:.0f}% of the machine stolen",
         "(said it was late)" * listener.said_late,
         flush=True,
     )
