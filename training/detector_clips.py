@@ -4,6 +4,7 @@ Some are cut from labelled records. The rest are simulated: one person's beat, r
 rhythm, with ectopic beats, pauses and fibrillation. Both kinds are then spoiled in many ways.
 """
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -146,16 +147,30 @@ def _some_beat(material: Material, random: Random) -> Floats:
     return beat
 
 
-def _paced_beat(random: Random) -> Floats:
-    """The spikes ring, as they do in a monitor's filters. The first is the atrium's."""
-    beat = _drawn_beat(random, wide=True) * random.choice([-1, 1])
-    ring_hz, ring_s = random.uniform(22, 60), _between(random, 0.003, 0.025)
-    height, ventricle_s = _between(random, 0.3, 2.5), random.uniform(-0.1, -0.04)
-    atrium_s = ventricle_s - random.uniform(0.12, 0.18)
-    for at_s in (atrium_s, ventricle_s)[random.integers(2) :]:
-        ringing = np.cos(2 * np.pi * ring_hz * (FROM_R_S - at_s))
-        beat += _wave(height * random.uniform(-1, 1), at_s, ring_s) * ringing
-    return np.asarray(beat, np.float64)
+def _pacing(own: Floats, random: Random) -> tuple[Floats, Floats]:
+    """A paced beat, and apart from it the spikes: in the atrium, the ventricle or both."""
+    height, band_hz = _between(random, 0.4, 8), random.uniform(45, 70)
+
+    def spike(at_s: float) -> Floats:
+        """As a monitor's filters leave it: ringing, often two-sided, and with a slow tail."""
+        first, second = (np.sinc(2 * band_hz * (FROM_R_S - at_s - lag_s)) for lag_s in (0, 0.009))
+        ringing = (first - random.random() * second) * _wave(1, at_s, 0.03)
+        tail = (at_s < FROM_R_S) * np.exp(-np.abs(FROM_R_S - at_s) / _between(random, 0.02, 0.15))
+        shape: Floats = ringing + random.normal(0, 0.04) * tail
+        return shape * height * random.uniform(0.3, 1) * random.choice([-1, 1])
+
+    if random.random() < 0.25:
+        return own, spike(random.uniform(-0.28, -0.17))
+    beat = _drawn_beat(random, wide=True)
+    if random.random() < 0.5:  # a blunt complex, that runs on into a large T wave
+        beat = _wave(1, 0, random.uniform(0.028, 0.05))
+        for centre_s, width_s, most in ((0.13, 0.04, 0.6), (random.uniform(0.24, 0.33), 0.06, 1.0)):
+            beat -= _wave(most * random.uniform(0.1, 1), centre_s, width_s)
+    ventricle_s = random.uniform(-0.11, -0.04)
+    spikes = spike(ventricle_s)
+    if random.random() < 0.5:
+        spikes += spike(ventricle_s - random.uniform(0.12, 0.18))
+    return beat * random.choice([-1, 1]), spikes
 
 
 def _rhythm(random: Random) -> tuple[Floats, bool]:
@@ -187,10 +202,12 @@ def _simulated(material: Material, random: Random) -> Clip:
     clock_s = np.arange(round(CLIP_S * RATE_HZ)) / RATE_HZ
     ecg = random.normal(0, _between(random, 0.002, 0.03), len(clock_s))
     times_s, af = _rhythm(random)
-    own, paced = _some_beat(material, random), random.random() < 0.15
+    own, paced = _some_beat(material, random), random.random() < 0.22
+    usual, spikes = own, np.zeros(len(own))
     if paced:
         own = own * _between(random, 0.25, 1.2)
-    usual = _paced_beat(random) if paced else own
+        usual, spikes = _pacing(own, random)
+    spikes_go_on = random.random() < 0.35  # the pacemaker has lost capture, and is not off
     ectopic = _drawn_beat(random, wide=True) * random.choice([-1, 1]) * _between(random, 0.5, 5)
     ectopic_share, early_share, blocked_share = random.choice([0, 0, 0, 0.05, 0.15, 0.4], 3)
     arrest_s = random.uniform(8, CLIP_S) if random.random() < (0.7 if paced else 0.5) else np.inf
@@ -206,7 +223,10 @@ def _simulated(material: Material, random: Random) -> Clip:
         early = is_ectopic or random.random() < early_share / 2
         time_s = due_s - early * random.uniform(0, 0.5) * max(min(rr_s, 2 * rr_s - 0.6), 0)
         beat = (ectopic if is_ectopic else usual) * random.lognormal(0, 0.08)
-        if arrested or random.random() < blocked_share / 2:
+        is_blocked = arrested or random.random() < blocked_share / 2
+        if spikes_go_on if is_blocked else not early:
+            _draw(ecg, spikes * random.lognormal(0, 0.15), time_s, rr_s)
+        if is_blocked:
             _draw(ecg, _p_wave(own) * (p_waves_go_on if arrested else not af), time_s, rr_s)
         else:
             _draw(ecg, beat - af * _p_wave(beat), time_s, rr_s)
@@ -218,10 +238,7 @@ def _simulated(material: Material, random: Random) -> Clip:
             rr_s, first_s = random.uniform(1.2, 3.5), arrest_s + random.uniform(1, 4)
         else:
             beat, rr_s, first_s = ectopic, _between(random, 0.25, 0.6), arrest_s + 0.3
-        for due_s in np.arange(first_s, arrest_end_s - 1, rr_s):
-            time_s = due_s + random.normal(0, 0.02 * rr_s)
-            _draw(ecg, (beat - _p_wave(beat)) * random.lognormal(0, 0.08), time_s, rr_s)
-            beats.append((time_s, False))
+        beats += _draw_run(ecg, beat, np.arange(first_s, arrest_end_s - 1, rr_s), rr_s, random)
     if af:
         ecg += _between(random, 0.01, 0.12) * fibrillation(clock_s, random)
     if instead == "fibrillation":
@@ -230,6 +247,16 @@ def _simulated(material: Material, random: Random) -> Clip:
     beats_s, normal = np.array(sorted(beats)).reshape(-1, 2).T
     inside = (beats_s > 0) & (beats_s < CLIP_S)
     return Clip(ecg, RATE_HZ, beats_s[inside], normal[inside] > 0)
+
+
+def _draw_run(
+    ecg: Floats, beat: Floats, due_s: Floats, rr_s: float, random: Random
+) -> Iterator[tuple[float, bool]]:
+    """Beats that start below the atria, and so have no P wave."""
+    for each_s in due_s:
+        time_s = each_s + random.normal(0, 0.02 * rr_s)
+        _draw(ecg, (beat - _p_wave(beat)) * random.lognormal(0, 0.08), time_s, rr_s)
+        yield time_s, False
 
 
 def fibrillation(clock_s: Floats, random: Random) -> Floats:

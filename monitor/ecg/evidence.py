@@ -20,6 +20,8 @@ USUAL_QUANTILE = 0.3
 SHORT_QUANTILE = 0.13  # where the rhythm is irregular, a short interval is no surprise
 LEARN_ABOVE = 0.7  # a less probable beat is not learned: were it a T wave, its like would follow
 SURE_BELOW = 0.05  # the doubt of a beat that is remembered through noise
+NEGLIGIBLE = 0.07  # of the usual beat
+SHRUNKEN_LIKENESS = 0.9
 SMOOTHING = 0.15
 PERFECT = 1.02  # a little more than any correlation, so that what is left has a logarithm
 
@@ -110,6 +112,11 @@ class Evidence:
             min(self.sure_beats.count + 1.0, RECENT),
             1.0 + opening,
         ]
+
+    def is_negligible(self, peak: Peak) -> bool:
+        """Too small for a beat, unless it has the very shape of one."""
+        is_tiny = peak.size < NEGLIGIBLE * min(self.size, self.sure_size)
+        return is_tiny and self.beats.likeness(peak) < SHRUNKEN_LIKENESS
 
     def add_beat(self, peak: Peak, since_s: float, probability: float, doubt: float) -> None:
         self._last, self._last_probability = peak, probability

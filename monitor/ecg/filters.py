@@ -29,13 +29,18 @@ class Fir:
         if self._held is None:
             self._held = np.full(self.reach, samples[0])
         samples = np.concatenate((self._held, samples))
-        filtered = _convolve(samples, self._taps, self._step)
+        filtered = convolve(samples, self._taps, self._step)
         self._held = samples[len(filtered) * self._step :]
         return filtered
 
+    def rewrite(self, latest: Floats) -> None:
+        """Change the last inputs, less than two reaches of them, for the outputs still to come."""
+        assert self._held is not None
+        self._held[-len(latest) :] = latest
+
 
 @kernel
-def _convolve(samples: Floats, taps: Floats, step: int) -> Floats:
+def convolve(samples: Floats, taps: Floats, step: int) -> Floats:
     """Each sum is taken in one fixed order, so that chunking cannot change its rounding."""
     filtered = np.zeros(max((len(samples) - len(taps)) // step + 1, 0))
     for j, tap in enumerate(taps):  # a tap at a time, so that many sums advance together

@@ -1,6 +1,6 @@
 """Makes one stream of beats out of the reports of several channels.
 
-Beats come from one channel at a time: the first lead, unless it fails while another is steady.
+Beats come from one channel at a time: the first lead, unless it falters while another is steady.
 So every interval is timed within one channel, and the lag between channels adds no jitter.
 """
 
@@ -21,6 +21,7 @@ LOST_AFTER_S = 7.0
 CHAOS_HOLD_S = 5.0  # for this long after a chaotic trace, only sure beats end the arrest
 CHAOS_VETO_S = 2.0  # a sure beat this recent, in another channel, shows that the heart is beating
 BENCH_S = 10.0
+GIVE_WAY_DOUBT, GIVE_WAY_S = 0.2, 3.0  # after such a beat, a lead gives way to a clearer one
 PULSE_STALE_S = 4.0
 LONG_RR_S = 1.0  # a shorter interval is not searched for beats that other channels saw
 LAG_S = 0.6  # by this long after a beat, a lead has reported it
@@ -98,9 +99,13 @@ class Fusion:
             if beat.rr_s and beat.rr_s > LONG_RR_S:
                 end_s = beat.time_s - witness.delay_s
                 self._bench_if_it_missed(witness, end_s, 1 if beat.doubt > 0.1 else 2)
-            if witness in self._leads and len(self._leads) > 1:
-                witness.seek_confirmation(self._leads[witness is self._first])
+            is_paired = witness in self._leads and len(self._leads) > 1
+            other = self._leads[witness is self._first] if is_paired else None
+            if other:
+                witness.seek_confirmation(other)
             witness.add(beat)
+            if other and beat.doubt > GIVE_WAY_DOUBT and other.is_clearer_than(witness):
+                witness.bench(witness.last_s + GIVE_WAY_S)
             if witness is not self._first:
                 witness.compare_with(self._first)
             if self._change_source(beat.known_s):
@@ -112,14 +117,14 @@ class Fusion:
         """If another channel is sure of so many beats between this one's last and `end_s`."""
         for other in self._witnesses:
             if other.steady and other.sure_beats_between(witness.last_s, end_s) >= beats:
-                witness.benched_until_s = end_s + BENCH_S
+                witness.bench(end_s + BENCH_S)
 
     def _change_source(self, now_s: float) -> bool:
         """Go over to the best channel, if that is another, and catch up with its beats."""
         for each in self._witnesses:
             if each.kind != "ecg":
                 if now_s - each.last_s > PULSE_STALE_S:
-                    each.benched_until_s = max(each.benched_until_s, each.last_s)
+                    each.bench(each.last_s)
             elif now_s - each.last_s > LAG_S + LONG_RR_S:
                 self._bench_if_it_missed(each, now_s - LAG_S, 2)
         best = self._best()
@@ -157,7 +162,7 @@ class Fusion:
 
     def _take_silence(self, witness: Witness, silence: Silence) -> None:
         if silence.trace is Trace.UNREADABLE and len(self._witnesses) > 1:
-            witness.benched_until_s = max(witness.benched_until_s, witness.last_s)
+            witness.bench(witness.last_s)
         self._change_source(silence.known_s)
         time_s = silence.time_s
         sure_s = max(each.sure_s for each in self._witnesses if each.credible)

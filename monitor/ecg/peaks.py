@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.ecg.filters import Fir, low_pass
+from monitor.ecg.spikes import WIDTH_S, SpikeFinder
 from monitor.kernel import kernel
 
 WORKING_RATE_HZ = 170.0  # faster input is thinned, by a whole factor, to no less than this
@@ -70,6 +71,8 @@ class PeakFinder:
         self._rate_hz = rate_hz / step
         self._start_s = start_s
         self._smooth = Fir(low_pass(TRACE_CUTOFF_HZ, 0.07, rate_hz, 5.5), step)
+        self._spike_reach = round(WIDTH_S * self._rate_hz)
+        self._spikes = SpikeFinder(rate_hz, self._spike_reach * step + self._smooth.reach)
         below, above = (low_pass(edge_hz, 0.09, self._rate_hz, 3.0) for edge_hz in BAND_HZ)
         self._band = Fir(above - below)
         self._average = Fir(low_pass(0.0, ENVELOPE_REACH_S, self._rate_hz, 3.0))
@@ -89,17 +92,27 @@ class PeakFinder:
             self._offset = samples[0]  # taken off, so that a large one costs no precision
         self._count += len(samples)
         self._last = samples[-1]
-        trace = self._smooth.push(samples - self._offset)
-        envelope = np.sqrt(self._average.push(self._band.push(trace) ** 2))
-        self._trace = np.concatenate((self._trace, trace))
-        self._envelope = np.concatenate((self._envelope, envelope))
-        return self._search() if len(envelope) else []
+        peaks = []
+        for piece, spike in self._spikes.cut(samples - self._offset):
+            peaks += self._filter(piece)
+            if spike:  # little of it has yet passed the band filter, so this takes no delay
+                latest = self._trace[-2 * self._spike_reach - 1 :]
+                latest[:] = spike.shrunk(latest)
+                self._band.rewrite(latest)
+        return peaks
 
     def finish(self) -> list[Peak]:
         """The peaks that were still waiting for later samples."""
         end_s = self._start_s + self._count / self._input_rate_hz
         peaks = self.push(np.full(round(FLUSH_S * self._input_rate_hz), self._last))
         return [peak for peak in peaks if peak.time_s < end_s - EDGE_S]
+
+    def _filter(self, samples: Floats) -> list[Peak]:
+        trace = self._smooth.push(samples)
+        envelope = np.sqrt(self._average.push(self._band.push(trace) ** 2))
+        self._trace = np.concatenate((self._trace, trace))
+        self._envelope = np.concatenate((self._envelope, envelope))
+        return self._search() if len(envelope) else []
 
     def _search(self) -> list[Peak]:
         rows = _describe(self._trace, self._envelope, self._first, self._start_s, self._rate_hz)

@@ -55,7 +55,7 @@ class Tracker:
     def push(self, peak: Peak) -> list[Complex]:
         beats = self._second_look(peak.time_s) if self._runners_up else []
         since_s, probability = self._since_s(peak), 0.0
-        if since_s > REFRACTORY_S:
+        if since_s > REFRACTORY_S and not self.evidence.is_negligible(peak):
             candidate = self.weigh(peak, since_s)
             probability = candidate.probability
             p_wave_like = peak.ahead > P_WAVE_AHEAD * peak.height and since_s > P_WAVE_AFTER_S

@@ -32,8 +32,7 @@ class Witness:
         self.beats: deque[tuple[Beat, bool]] = deque(maxlen=RECENT)
         """Each with whether the quality was good by then."""
         self.last_s = self.sure_s = -inf
-        self.benched_until_s = -inf
-        """It has missed beats, and is not used until it shows one later than this."""
+        self._benched_until_s = -inf
         *self._delay_range_s, usual_s = LEAD_DELAY_S if kind == "ecg" else PULSE_DELAY_S
         self._delays_s = deque([usual_s], 15)
         self.delay_s = usual_s
@@ -47,12 +46,19 @@ class Witness:
 
     @property
     def usable(self) -> bool:
-        in_play = self.contact is Contact.LIVE and self.last_s > self.benched_until_s
+        in_play = self.contact is Contact.LIVE and self.last_s > self._benched_until_s
         return in_play and self.quality.good and self.credible
 
     @property
     def steady(self) -> bool:
         return self.usable and self.quality.doubt < STEADY_DOUBT and self._intervals >= 3
+
+    def is_clearer_than(self, other: "Witness") -> bool:
+        return self.steady and self.quality.doubt < other.quality.doubt
+
+    def bench(self, until_s: float) -> None:
+        """It is not to be used until it shows a beat later than this."""
+        self._benched_until_s = max(self._benched_until_s, until_s)
 
     def add(self, beat: Beat) -> None:
         if beat.rr_s is not None:

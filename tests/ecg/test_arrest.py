@@ -130,3 +130,27 @@ def test_beats_come_back_after_fibrillation_with_a_gap_between():
     assert 13 < sum(gap.duration_s for gap in gaps(after)) < 19
     np.testing.assert_allclose(times(after)[-8:], times_s[-8:], atol=0.004)
     assert max(each.rr_ms for each in intervals(after)) < 900
+
+
+def spikes(ecg, at_s, height_mv):
+    """A pacemaker's, as a monitor's filter of 60 Hz leaves them."""
+    from_spike_s = clock(ecg)[:, None] - at_s
+    ringing = np.sinc(120 * from_spike_s) * np.exp(-0.5 * (from_spike_s / 0.03) ** 2)
+    return height_mv * ringing.sum(axis=1)
+
+
+@pytest.mark.parametrize("lead_s", [0.06, 0.2], ids=["ventricle", "atrium"])
+@pytest.mark.parametrize("height_mv", [-3.0, 1.0, 5.0])
+def test_a_pacemaker_that_has_lost_capture_does_not_hide_an_arrest(height_mv, lead_s):
+    ecg = beats_then(noise(20 * RATE_HZ, 0.01))
+    flat = run(ecg + spikes(ecg, np.arange(0.5, 41, 0.8) - lead_s, height_mv))
+    np.testing.assert_allclose(times(flat), BEATS_S[1:], atol=0.08)
+    assert arrests(flat)[0].time_s < LAST_S + 4.5
+    assert arrests(flat)[-1].time_s > 39
+
+
+@pytest.mark.parametrize("chunk", [1, 7, 100])
+def test_spikes_are_dealt_with_alike_in_chunks_of_any_size(chunk):
+    ecg = beats_then(noise(6 * RATE_HZ, 0.01))
+    ecg += spikes(ecg, np.arange(0.44, 27, 0.8), 3.0)
+    assert run(ecg, cuts=range(chunk, len(ecg), chunk)) == run(ecg)

@@ -16,6 +16,7 @@ from tests.ecg.traces import (
     assert_orderly,
     assert_true_intervals,
     beat_times,
+    bump,
     fibrillation,
     flatten,
     gaps,
@@ -24,6 +25,7 @@ from tests.ecg.traces import (
     run,
     span,
     states,
+    strays,
     times,
 )
 
@@ -188,3 +190,13 @@ def test_damaged_channels_give_the_same_orderly_output_for_any_chunking(faults, 
     cuts_s = np.sort(np.random.default_rng(seed).uniform(0, 45, chunks))
     assert flatten(fused(channels, values, cuts_s)) == flat
     assert_orderly(flat)
+
+
+def test_a_lead_that_invents_beats_gives_way_to_a_clearer_one():
+    times_s = beat_times(120, 1.6, 1.7)
+    ecg = first_lead(times_s, 120)
+    ecg += bump(ecg, times_s[20:-5:9] + 0.8, 0.6, 0.012)
+    invented = strays(times(run(ecg)), times_s)
+    flat = flatten(fused([LEAD, LEAD], [ecg, drawn(LEAD, times_s, 120)]))
+    assert len(strays(times(flat), times_s)) < len(invented) / 2
+    assert not strays(times_s[1:], times(flat))
