@@ -23,7 +23,7 @@ from training.detector_clips import Clip, Material, draw_clip, read_material
 SEED = 0
 CLIPS_BY_ROUND = (400, 1000, 2500, 4000, 5000)
 ROUNDS_KEPT = 3
-EPOCHS = 30
+EPOCHS = 10
 BATCH = 1024
 MATCH_S = 0.13
 MISTIMED_S = 0.04  # an interval between like beats that is off by more than this is wrong
