@@ -20,7 +20,7 @@ from monitor.ecg.peaks import Peak, PeakFinder
 from monitor.ecg.tracker import Candidate, Complex, Tracker
 from training.detector_clips import Clip, Material, draw_clip, read_material
 
-SEED = 0
+SEEDS = (0, 1, 2)  # each makes a member. Members that share their clips share their faults too
 CLIPS_BY_ROUND = (400, 1000, 2500, 4000, 5000)
 ROUNDS_KEPT = 3
 EPOCHS = 10
@@ -117,9 +117,9 @@ def fit(examples: Examples) -> Network:
     return Network(torch.cat(rows).double().numpy())
 
 
-def fit_in_rounds(material: Material, clips_by_round: tuple[int, ...]) -> Networks:
-    random = np.random.default_rng(SEED)
-    torch.manual_seed(SEED)
+def fit_in_rounds(material: Material, clips_by_round: tuple[int, ...], seed: int) -> Networks:
+    random = np.random.default_rng(seed)
+    torch.manual_seed(seed)
     networks = Networks(BySize(np.empty(0)), ByLastBeat(np.empty(0)))
     peaks: list[Examples] = []
     intervals: list[Examples] = []
@@ -144,12 +144,12 @@ def main() -> None:
     except OSError as error:
         parser.error(str(error))
     torch.set_num_threads(1)
-    beat, wrong_interval = fit_in_rounds(material, CLIPS_BY_ROUND)
-    np.savez(
-        arguments.weights,
-        beat=beat.weights.astype(np.float32),
-        wrong_interval=wrong_interval.weights.astype(np.float32),
+    members = [fit_in_rounds(material, CLIPS_BY_ROUND, seed) for seed in SEEDS]
+    beat, wrong_interval = (
+        np.concatenate([each.weights for each in networks], dtype=np.float32)
+        for networks in zip(*members, strict=True)
     )
+    np.savez(arguments.weights, beat=beat, wrong_interval=wrong_interval)
 
 
 if __name__ == "__main__":

@@ -20,8 +20,10 @@ WIDEST_RATIO = 100.0  # a clue counts for no more than this, or its reciprocal
 
 
 class Network(NamedTuple):
+    """The mean log-odds of several members, since one alone is erratic on unfamiliar traces."""
+
     weights: Floats
-    """Layer after layer, and in each, unit after unit: its bias, then a weight for each input."""
+    """By member, then by layer, then by unit: its bias, and a weight for each input."""
 
     def probability(self, clues: Sequence[float]) -> float:
         """Each clue is a ratio, of which the network sees the logarithm."""
@@ -41,17 +43,22 @@ def shipped_networks() -> Networks:
 
 @summing_kernel
 def _forward(clues: Floats, weights: Floats) -> float:
-    values = np.empty(len(clues))
+    values = np.empty((3, max(len(clues), max(HIDDEN))))  # the inputs of each layer
     for i, clue in enumerate(clues):
-        values[i] = math.log(min(max(clue, 1 / WIDEST_RATIO), WIDEST_RATIO))
-    at, total = 0, 0.0
-    for units in (HIDDEN[0], HIDDEN[1], 1):
-        outputs = np.empty(units)
-        for unit in range(units):
-            total, row = weights[at], weights[at + 1 :]
-            for i in range(len(values)):
-                total += row[i] * values[i]
-            outputs[unit] = max(total, 0.0)
-            at += 1 + len(values)
-        values = outputs
-    return 1 / (1 + math.exp(-total))
+        values[0, i] = math.log(min(max(clue, 1 / WIDEST_RATIO), WIDEST_RATIO))
+    sizes = (len(clues), HIDDEN[0], HIDDEN[1], 1)
+    at, members, log_odds = 0, 0, 0.0
+    while at < len(weights):
+        for layer in range(3):
+            inputs = values[layer]
+            for unit in range(sizes[layer + 1]):
+                total, row = weights[at], weights[at + 1 :]
+                for i in range(sizes[layer]):
+                    total += row[i] * inputs[i]
+                if layer < 2:
+                    values[layer + 1, unit] = max(total, 0.0)
+                else:
+                    log_odds += total
+                at += 1 + sizes[layer]
+        members += 1
+    return 1 / (1 + math.exp(-log_odds / members))

@@ -1,10 +1,13 @@
 """Beat detection on simulated ECG, where every beat's time is known."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 from adapters.ecg_simulator import simulate_ecg
 from monitor.ecg.evidence import Memory
+from monitor.ecg.network import HIDDEN, Network
 from monitor.ecg.peaks import PeakFinder
 from tests.ecg.traces import (
     RATE_HZ,
@@ -196,3 +199,19 @@ def test_a_memory_of_peaks_agrees_with_plain_arithmetic(count):
         unlike = [1.02 - peak.shape @ new.shape for peak in (nearest, third)]
         expected = (*unlike, new.size / nearest.size, 0.7 / nearest.time_s)
         assert memory.clues(new, 0.7) == pytest.approx(expected)
+
+
+def test_a_network_gives_the_mean_log_odds_of_its_members():
+    random = np.random.default_rng(0)
+    clues, sizes = random.lognormal(0, 1, 5), (5, *HIDDEN, 1)
+    weights, log_odds = [], []
+    for _ in range(3):
+        values = np.log(clues)
+        for inputs, units in pairwise(sizes):
+            layer = random.normal(0, 0.3, (units, 1 + inputs))
+            sums = layer @ [1, *values]
+            values = np.maximum(sums, 0)
+            weights.extend(layer.ravel())
+        log_odds.append(sums[0])
+    probability = Network(np.array(weights)).probability(clues)
+    assert probability == pytest.approx(1 / (1 + np.exp(-np.mean(log_odds))))

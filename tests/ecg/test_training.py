@@ -26,7 +26,7 @@ def test_a_short_fit_gives_networks_that_find_beats():
     record = detector_clips.Clip(ecg, RATE_HZ, times_s, np.ones(len(times_s), bool))
     shape = ecg[np.rint((times_s[5] + detector_clips.FROM_R_S) * RATE_HZ).astype(int)]
     material = detector_clips.Material([record], [record], [shape], [noise(100_000, 1.0)])
-    fitted = Detector(detector.fit_in_rounds(material, (40,)))
+    fitted = Detector(detector.fit_in_rounds(material, (40,), seed=0))
 
     times_s = beat_times(30, 0.5, 1.1, seed=5)
     peaks = PeakFinder(RATE_HZ, 0.0).push(simulate_ecg(times_s, RATE_HZ, seed=5))
