@@ -18,10 +18,14 @@ SHORTEST_MS = 100.0
 LONGEST_MS = 4000.0
 SEARCH_BEATS = 64
 MATCH_STEPS = 30
+SAME_STEPS = 11  # as near as a pacemaker's intervals are to each other, when read at 128 Hz
+LEVEL_BEATS = 16
+FORECAST_BEATS = 8
+FORECAST_LEARNING = 0.15
 SMOOTHING_BEATS = (32, 256)
 
-N_SMOOTHED = 12  # the first features, which are also given as running means
-N_INSTANT = 23
+N_SMOOTHED = 18  # the first features, which are also given as running means
+N_INSTANT = 28
 N_FEATURES = N_INSTANT + N_SMOOTHED * len(SMOOTHING_BEATS)
 
 
@@ -31,6 +35,7 @@ class FeatureState(NamedTuple):
     n_beats: Ints  # one element: the intervals taken in so far
     steps: NDArray[np.int32]  # newest first
     means: Floats  # a row for each of SMOOTHING_BEATS
+    taps: Floats  # of the forecast
 
 
 def new_feature_state() -> FeatureState:
@@ -39,6 +44,7 @@ def new_feature_state() -> FeatureState:
         np.zeros(1, np.int64),
         np.zeros(SEARCH_BEATS + 3, np.int32),
         np.zeros((len(SMOOTHING_BEATS), N_SMOOTHED)),
+        np.zeros(FORECAST_BEATS),
     )
 
 
@@ -54,11 +60,29 @@ def _median(a: int, b: int, c: int) -> int:
 
 
 @kernel
+def _forecast_error(steps: NDArray[np.int32], level: float, taps: Floats) -> float:
+    """How far the newest interval is from a linear forecast, which then learns from its error.
+
+    Breathing and patterned ectopy can be forecast, and AF cannot. The method is normalised least
+    mean squares. The error is in the divisor too, so that one odd beat teaches little.
+    """
+    error, power = steps[0] - level, 500.0
+    for lag in range(len(taps)):
+        error -= taps[lag] * (steps[lag + 1] - level)
+        power += (steps[lag + 1] - level) ** 2
+    gain = FORECAST_LEARNING * error / (power + error**2)
+    for lag in range(len(taps)):
+        taps[lag] += gain * (steps[lag + 1] - level)
+    return float(error)
+
+
+@kernel
 def describe_beat(
     rr_ms: float,
     n_beats: Ints,
     steps: NDArray[np.int32],
     means: Floats,
+    taps: Floats,
     out: NDArray[np.float32],
 ) -> None:
     """Take in one interval, from SHORTEST_MS to LONGEST_MS, and write its features to `out`."""
@@ -72,7 +96,7 @@ def describe_beat(
     # Ectopy repeats itself and AF does not: look for the latest 1, 2 and 3 intervals in the past.
     searched = max(1, min(SEARCH_BEATS, n_beats[0] - 1))
     nearest_1 = nearest_2 = nearest_3 = 10_000
-    matches_1 = matches_2 = longer = 0
+    matches_1 = matches_2 = same = longer = 0
     for back in range(searched):
         distance_1 = abs(now - steps[back + 1])
         distance_2 = max(distance_1, abs(last - steps[back + 2]))
@@ -82,11 +106,16 @@ def describe_beat(
         nearest_3 = min(nearest_3, distance_3)
         matches_1 += distance_1 <= MATCH_STEPS
         matches_2 += distance_2 <= MATCH_STEPS
+        same += distance_1 <= SAME_STEPS
         longer += steps[back + 1] > now
 
     # The sum of two intervals undoes an extra beat; their mean undoes a compensated early beat.
     pair_sum = 1000.0 * math.log(rr_ms / 800.0 + math.exp(last / 1000.0))
     double = 1000.0 * math.log(2.0)
+    total = 0
+    for lag in range(LEVEL_BEATS):
+        total += steps[lag + 1]
+    level = total / LEVEL_BEATS
 
     out[0] = now / 300.0
     out[1] = _squash(abs(now - last))
@@ -100,6 +129,12 @@ def describe_beat(
     out[9] = _squash(abs(pair_sum - double - second))
     out[10] = _squash(now - last) * _squash(last - second) / 2.0  # negative at a turning point
     out[11] = _squash(abs(now - 2 * last + second))
+    out[12] = _squash(abs(now - steps[4]))
+    out[13] = _squash(abs(now - steps[6]))
+    out[14] = _squash(abs(now - level))
+    out[15] = _squash(abs(_forecast_error(steps, level, taps)))
+    out[16] = 2.0 * math.sqrt(same / searched)
+    out[17] = _squash(now - last) * _squash(abs(now - last)) / 2.0  # which way the big steps go
 
     for row, beats in enumerate(SMOOTHING_BEATS):
         weight = 1.0 / min(beats, n_beats[0])  # a plain mean until there are enough beats
@@ -107,17 +142,16 @@ def describe_beat(
             means[row, i] += weight * (out[i] - means[row, i])
             out[N_INSTANT + row * N_SMOOTHED + i] = means[row, i]
 
-    out[12] = _squash(now - last)
-    out[13] = _squash(now - second)
-    out[14] = _squash(now - third)
-    out[15] = _squash(now - 300.0 * means[0, 0])
-    out[16] = (now - last) / 400.0  # not squashed: tells a pause from a missed beat
-    out[17] = _squash(abs(now - steps[4]))
-    out[18] = _squash(4.0 * nearest_1)
-    out[19] = _squash(abs(pair_sum - second))
-    out[20] = _squash(abs(abs(now - last) - double))
-    out[21] = 2.0 * longer / searched - 1.0
-    out[22] = 3.0 / math.sqrt(min(n_beats[0], SMOOTHING_BEATS[-1]))  # how young the stream is
+    out[18] = _squash(now - last)
+    out[19] = _squash(now - second)
+    out[20] = _squash(now - third)
+    out[21] = _squash(now - 300.0 * means[0, 0])
+    out[22] = (now - last) / 400.0  # not squashed: tells a pause from a missed beat
+    out[23] = _squash(4.0 * nearest_1)
+    out[24] = _squash(abs(pair_sum - second))
+    out[25] = _squash(abs(abs(now - last) - double))
+    out[26] = 2.0 * longer / searched - 1.0
+    out[27] = 3.0 / math.sqrt(min(n_beats[0], SMOOTHING_BEATS[-1]))  # how young the stream is
 
 
 @kernel
@@ -126,9 +160,10 @@ def describe_all(
     n_beats: Ints,
     steps: NDArray[np.int32],
     means: Floats,
+    taps: Floats,
 ) -> NDArray[np.float32]:
     """Return a row of features for each interval."""
     features = np.empty((len(rr_ms), N_FEATURES), np.float32)
     for i in range(len(rr_ms)):
-        describe_beat(rr_ms[i], n_beats, steps, means, features[i])
+        describe_beat(rr_ms[i], n_beats, steps, means, taps, features[i])
     return features

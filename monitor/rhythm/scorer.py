@@ -70,6 +70,7 @@ def _score(
         state, beat.af_log_odds = states[beat.slot], np.nan
         is_evidence = SHORTEST_MS <= beat.rr_ms <= LONGEST_MS and not beat.after_gap
         if state.wanted and is_evidence and not beat.suspended:
-            describe_beat(beat.rr_ms, state.n_beats, state.steps, state.means, features)
+            past = (state.n_beats, state.steps, state.means, state.taps)
+            describe_beat(beat.rr_ms, *past, features)
             memory = (state.units, state.cell)
             beat.af_log_odds = advance(embed, gates, read_out, features, *memory, scratch)

@@ -11,15 +11,18 @@ def features(rr_ms):
     """A row for each interval, computed from the whole past."""
     steps = [round(1000 * np.log(rr / 800)) for rr in rr_ms]
     double = 1000 * np.log(2)
-    rows, fast, slow = [], np.zeros(12), np.zeros(12)
+    rows, fast, slow, taps = [], np.zeros(18), np.zeros(18), np.zeros(8)
     for n, rr in enumerate(rr_ms, 1):
-        past = np.array(steps[:n][::-1] + [steps[0]] * 4)  # newest first
-        a, b, c, d, e = past[:5]
+        past = np.array(steps[:n][::-1] + [steps[0]] * 16)  # newest first
+        a, b, c, d = past[:4]
         lags = range(1, max(1, min(64, n - 1)) + 1)
         one, two, three = (
             np.array([abs(past[:m] - past[lag : lag + m]).max() for lag in lags]) for m in (1, 2, 3)
         )
         pair = 1000 * np.log(rr / 800 + np.exp(b / 1000))
+        swings = past[:9] - past[1:17].mean()
+        error = swings[0] - taps @ swings[1:]
+        taps = taps + 0.15 * error * swings[1:] / (500 + swings[1:] @ swings[1:] + error**2)
         smoothed = [
             a / 300,
             *squash(abs(a - past[1:4])),
@@ -31,6 +34,11 @@ def features(rr_ms):
             squash(abs(pair - double - c)),
             squash(a - b) * squash(b - c) / 2,
             squash(abs(a - 2 * b + c)),
+            *squash(abs(a - past[[4, 6]])),
+            squash(abs(swings[0])),
+            squash(abs(error)),
+            2 * np.mean(one <= 11) ** 0.5,
+            np.sign(a - b) * squash(a - b) ** 2 / 2,
         ]
         fast = fast + (smoothed - fast) / min(n, 32)
         slow = slow + (smoothed - slow) / min(n, 256)
@@ -38,7 +46,6 @@ def features(rr_ms):
             *squash(a - past[1:4]),
             squash(a - 300 * fast[0]),
             (a - b) / 400,
-            squash(abs(a - e)),
             squash(4 * one.min()),
             squash(abs(pair - c)),
             squash(abs(abs(a - b) - double)),

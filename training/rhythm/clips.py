@@ -139,6 +139,8 @@ class ClipSampler:
         if rng.random() < 0.15:
             with_ectopy = simulate.add_ectopy(rng, rr_ms)
             rr_ms = with_ectopy if rng.random() < 0.2 else np.where(is_af, rr_ms, with_ectopy)
+        if rng.random() < 0.04:  # a pacemaker on demand cuts the long intervals short
+            rr_ms = np.minimum(rr_ms, max(np.quantile(rr_ms, rng.uniform(0.45, 0.9)), 660))
         return rr_ms, is_af
 
     def _as_measured(self, rr_ms: Floats, is_af: Bools) -> Stretch:

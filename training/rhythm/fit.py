@@ -13,8 +13,8 @@ from training.precision import short_floats
 from training.records import Record
 from training.rhythm.clips import ClipSampler
 
-EMBEDDING_SIZE = 48
-HIDDEN_SIZE = 48
+EMBEDDING_SIZE = 64
+HIDDEN_SIZE = 64
 STREAMS = 96
 STEP_BEATS = 96
 CLIP_BEATS = 8 * STEP_BEATS
