@@ -15,7 +15,9 @@ from monitor.settings import EngineSettings
 IRREGULAR, NO_P, DROP = "irregular_rhythm", "no_p_waves", "apmse_drop"
 
 # When the atrial log-odds alone say that P waves have gone, or are back.
-NO_P_DECISION = DecisionSettings(bias=0.0, margin=0.5, raise_s=2.0, clear_s=2.0, head_start=0.0)
+NO_P_DECISION = DecisionSettings(
+    bias=0.0, margin=0.5, raise_s=2.0, clear_s=2.0, head_start=0.0, wariness=0.0
+)
 
 
 @fixed_types

@@ -18,6 +18,10 @@ CERTAIN_LOG_ODDS = 3.0  # beyond this a beat counts no more, so a short burst ca
 LONGEST_BEAT_S = 2.0  # nor can one pause or gap
 WITH_ECG = 2.0  # a beat may count this many times as much where the atria bear witness too
 
+# AF comes in clusters, so it is less likely after hours without it. Wariness is full after the
+# first time without AF, and gone after the second in AF: a brief false alert does not undo it.
+WARY_AFTER_S, UNWARY_AFTER_S = 6 * 3600.0, 120.0
+
 # The scorer needs a few beats to notice a change, so the true one is this much earlier.
 ONSET_LAG_S = 4.0
 END_LAG_S = 5.0
@@ -28,11 +32,13 @@ DECISION = record(
     evidence_s=0.0,
     last_beat_s=np.nan,
     earliest_s=np.nan,
+    wary=0.0,  # from 0 to 1
     bias=0.0,  # the rest are the settings
     margin=0.0,
     raise_s=0.0,
     clear_s=0.0,
     head_start=0.0,
+    wariness=0.0,
 )
 
 
@@ -77,12 +83,19 @@ def decide(state: Record, log_odds: float, time_s: float, with_ecg: bool) -> boo
         state.last_beat_s = state.earliest_s = time_s
         state.evidence_s = state.head_start * state.raise_s
     last_beat_s, state.last_beat_s = state.last_beat_s, time_s
-    leaning = -(log_odds + state.bias) if state.on else log_odds + state.bias
-    if (state.evidence_s == 0 and leaning <= state.margin) or not abs(log_odds) > 0:
+    if not abs(log_odds) > 0:
+        return False
+    beat_s = min(max(time_s - last_beat_s, 0.0), LONGEST_BEAT_S)
+    if state.on:
+        state.wary = max(state.wary - beat_s * (1 / UNWARY_AFTER_S), 0.0)
+        leaning = -(log_odds + state.bias)
+    else:
+        state.wary = min(state.wary + beat_s * (1 / WARY_AFTER_S), 1.0)
+        leaning = log_odds + state.bias - state.wariness * state.wary
+    if state.evidence_s == 0 and leaning <= state.margin:
         return False
     if state.evidence_s == 0 or np.isnan(state.since_s):
         state.since_s = time_s - (END_LAG_S if state.on else ONSET_LAG_S)
-    beat_s = min(max(time_s - last_beat_s, 0.0), LONGEST_BEAT_S)
     certainty = (leaning - state.margin) * (1 / CERTAIN_LOG_ODDS)
     most = WITH_ECG if with_ecg else 1.0
     state.evidence_s = max(state.evidence_s + beat_s * min(max(certainty, -most), most), 0.0)

@@ -29,11 +29,15 @@ class DecisionSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     head_start: float = 0.65
     """The share of `raise_s` that a stream starts with, since nothing yet speaks against AF."""
 
+    wariness: float = 1.5
+    """Added to the margin for raising, by degrees, over six hours without AF."""
+
     def __post_init__(self) -> None:
         if not math.isfinite(self.bias):
             raise InputError(f"bias must be finite, not {self.bias}")
-        if not 0 <= self.margin < math.inf:
-            raise InputError(f"margin must be zero or more, and finite, not {self.margin}")
+        for name, value in (("margin", self.margin), ("wariness", self.wariness)):
+            if not 0 <= value < math.inf:
+                raise InputError(f"{name} must be zero or more, and finite, not {value}")
         if not 0 <= self.head_start < 1:
             raise InputError(f"head_start must be from 0 to under 1, not {self.head_start}")
         for name, value in (("raise_s", self.raise_s), ("clear_s", self.clear_s)):

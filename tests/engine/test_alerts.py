@@ -28,6 +28,7 @@ QUICK_RHYTHM = {
     "clear_s": 2,
     "apmse_weight": 0,
     "head_start": 0,
+    "wariness": 0,
 }
 
 

@@ -79,10 +79,13 @@ def log_odds(rr_ms, weights):
 def changes(log_odds, time_s, settings):
     """Turn as soon as any stretch that ends at this beat holds enough evidence."""
     beat_s = np.clip(np.diff(time_s, prepend=time_s[:1]), 0, 2)
-    out, on, stretch = [], False, []
+    out, on, stretch, wary = [], False, [], np.zeros(len(time_s))
     for i in np.flatnonzero(np.nan_to_num(log_odds)):
         stretch.append(i)
-        for_change = (log_odds[stretch] + settings.bias) * (-1 if on else 1) - settings.margin
+        wary[i:] = np.clip(wary[i] + beat_s[i] / (-120 if on else 6 * 3600), 0, 1)
+        for_af = log_odds[stretch] + settings.bias
+        for_change = -for_af if on else for_af - settings.wariness * wary[stretch]
+        for_change -= settings.margin
         evidence_s = beat_s[stretch] * np.clip(for_change / 3, -1, 1)
         totals_s = evidence_s[::-1].cumsum()  # of the last 1, 2, ... beats
         totals_s[-1] += 0 if out else settings.head_start * settings.raise_s

@@ -11,7 +11,7 @@ from monitor.alerts.decision import RhythmDecision
 from monitor.rhythm.settings import DecisionSettings
 from tests.rhythm import naive
 
-PLAIN = DecisionSettings(bias=0, margin=0, raise_s=10, clear_s=5, head_start=0)
+PLAIN = DecisionSettings(bias=0, margin=0, raise_s=10, clear_s=5, head_start=0, wariness=0)
 
 seeds = st.integers(0, 2**32)
 any_settings = st.builds(
@@ -21,6 +21,7 @@ any_settings = st.builds(
     st.floats(0.1, 20),
     st.floats(0.1, 20),
     st.floats(0, 0.9),
+    st.floats(0, 500),  # far more than is useful, so that it tells within minutes
 )
 
 
@@ -49,6 +50,24 @@ def test_a_head_start_lasts_until_the_beats_have_spoken_against_af(opening, turn
     settings = msgspec.structs.replace(PLAIN, head_start=0.6)
     log_odds = np.repeat([opening, 9.0], 20)
     assert RhythmDecision(settings).push(log_odds, np.arange(40.0)) == [turn]
+
+
+@pytest.mark.parametrize(
+    ("past_s", "log_odds", "raised"),
+    [
+        ((3600, 0), 1.0, True),
+        ((30_000, 0), 1.0, False),
+        ((30_000, 20), 1.0, False),
+        ((30_000, 200), 1.0, True),
+        ((30_000, 0), 5.0, True),
+    ],
+    ids=["early on", "after hours", "after a brief alert", "after an episode", "plain AF"],
+)
+def test_doubtful_af_is_not_raised_after_hours_without_any(past_s, log_odds, raised):
+    decision = RhythmDecision(msgspec.structs.replace(PLAIN, wariness=1.5))
+    past = np.repeat([-9.0, 9.0, -9.0], [*past_s, 60])
+    decision.push(past, np.arange(-len(past), 0.0))
+    assert bool(decision.push(np.full(100, log_odds), np.arange(100.0))) == raised
 
 
 def test_one_beat_after_a_long_gap_cannot_raise():
@@ -88,6 +107,7 @@ def test_arrays_of_unequal_length_are_refused():
         ("raise_s", 0),
         ("clear_s", np.inf),
         ("head_start", 1),
+        ("wariness", -1),
         ("typo", 1),
     ],
 )
