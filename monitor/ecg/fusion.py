@@ -24,6 +24,7 @@ BENCH_S = 10.0
 GIVE_WAY_DOUBT, GIVE_WAY_S = 0.2, 3.0  # after such a beat, a lead gives way to a clearer one
 PULSE_STALE_S = 4.0
 LONG_RR_S = 1.0  # a shorter interval is not searched for beats that other channels saw
+BELYING_BEATS = 1.2  # more than one, which may be a dicrotic wave
 LAG_S = 0.6  # by this long after a beat, a lead has reported it
 SHORTEST_RR_S = 0.2
 SPLICE = 0.1  # two channels can be joined at a beat that they agree on to this part of an interval
@@ -99,6 +100,8 @@ class Fusion:
             if beat.rr_s and beat.rr_s > LONG_RR_S:
                 end_s = beat.time_s - witness.delay_s
                 self._bench_if_it_missed(witness, end_s, 1 if beat.doubt > 0.1 else 2)
+                if witness.kind == "ecg" and self._pulse_went_on(witness.last_s, end_s):
+                    beat = beat._replace(doubt=1.0)
             is_paired = witness in self._leads and len(self._leads) > 1
             other = self._leads[witness is self._first] if is_paired else None
             if other:
@@ -118,6 +121,11 @@ class Fusion:
         for other in self._witnesses:
             if other.steady and other.sure_beats_between(witness.last_s, end_s) >= beats:
                 witness.bench(end_s + BENCH_S)
+
+    def _pulse_went_on(self, start_s: float, end_s: float) -> bool:
+        """A pulse that is too unsteady to stand in for a lead can still belie its pause."""
+        pulses = (each for each in self._witnesses if each.kind != "ecg" and each.credible)
+        return any(each.likely_beats_between(start_s, end_s) > BELYING_BEATS for each in pulses)
 
     def _change_source(self, now_s: float) -> bool:
         """Go over to the best channel, if that is another, and catch up with its beats."""

@@ -1,6 +1,7 @@
 """What the fusion knows of one channel: its latest beats, and how far they can be believed."""
 
 from collections import deque
+from collections.abc import Iterator
 from itertools import islice
 from math import inf
 from statistics import median
@@ -80,14 +81,12 @@ class Witness:
                 self.quality.confirm_last(its.doubt)
 
     def sure_beats_between(self, start_s: float, end_s: float) -> int:
-        """Those that are clear of both ends."""
-        start_s, end_s = start_s + self.delay_s + APART_S, end_s + self.delay_s - APART_S
-        count = 0
-        for beat, _ in reversed(self.beats):
-            if beat.time_s <= start_s:
-                break
-            count += beat.time_s < end_s and is_sure(beat)
-        return count
+        return sum(map(is_sure, self._beats_between(start_s, end_s)))
+
+    def likely_beats_between(self, start_s: float, end_s: float) -> float:
+        """Each that is more likely than not counts for its probability."""
+        doubts = (beat.doubt for beat in self._beats_between(start_s, end_s) if beat.rr_s)
+        return sum(1 - doubt for doubt in doubts if doubt < 0.5)
 
     def compare_with(self, first: "Witness") -> None:
         """Learn from the last beat but one, which the first lead has had time to report."""
@@ -109,6 +108,15 @@ class Witness:
         if matches:
             self._delays_s.append(min(matches)[1])
             self.delay_s = median(self._delays_s)
+
+    def _beats_between(self, start_s: float, end_s: float) -> Iterator[Beat]:
+        """Those that are clear of both ends."""
+        start_s, end_s = start_s + self.delay_s + APART_S, end_s + self.delay_s - APART_S
+        for beat, _ in reversed(self.beats):
+            if beat.time_s <= start_s:
+                break
+            if beat.time_s < end_s:
+                yield beat
 
 
 def is_sure(beat: Beat) -> bool:

@@ -9,6 +9,8 @@ from adapters.ecg_simulator import simulate_ecg
 from adapters.pulse_simulator import simulate_pulse
 from benchmarks.qrs import af_alerts
 from monitor.ecg.finder import EcgBeatFinder
+from monitor.ecg.fusion import Fusion
+from monitor.ecg.reports import Beat
 from monitor.feed import Beats, Channel, Gap
 from tests.ecg.traces import (
     RATE_HZ,
@@ -16,7 +18,6 @@ from tests.ecg.traces import (
     assert_orderly,
     assert_true_intervals,
     beat_times,
-    bump,
     fibrillation,
     flatten,
     gaps,
@@ -193,10 +194,21 @@ def test_damaged_channels_give_the_same_orderly_output_for_any_chunking(faults, 
 
 
 def test_a_lead_that_invents_beats_gives_way_to_a_clearer_one():
-    times_s = beat_times(120, 1.6, 1.7)
-    ecg = first_lead(times_s, 120)
-    ecg += bump(ecg, times_s[20:-5:9] + 0.8, 0.6, 0.012)
-    invented = strays(times(run(ecg)), times_s)
-    flat = flatten(fused([LEAD, LEAD], [ecg, drawn(LEAD, times_s, 120)]))
-    assert len(strays(times(flat), times_s)) < len(invented) / 2
-    assert not strays(times_s[1:], times(flat))
+    times_s = beat_times(200)
+    ecg = first_lead(times_s, 200)
+    ecg[span(20, 190)] += np.convolve(noise(170 * RATE_HZ, 0.175), np.hanning(9), "same")
+    assert len(strays(times(run(ecg)), times_s, within_s=0.06)) > 3
+    flat = flatten(fused([LEAD, LEAD], [ecg, drawn(LEAD, times_s, 200)]))
+    assert not strays(times(flat), times_s, within_s=0.06)
+
+
+@pytest.mark.parametrize(("doubt", "expected"), [(0.3, ["poor"]), (0.6, [])])
+def test_an_unsteady_pulse_belies_a_pause_if_its_beats_are_likely(doubt, expected):
+    fusion = Fusion(["ecg", "ppg"], 0.0)
+    for time_s in np.arange(1.0, 24):
+        if time_s not in (21, 22):
+            fusion.take(0, Beat(time_s + 0.4, time_s, 3.0 if time_s == 23 else 1.0, 0.0))
+        fusion.take(1, Beat(time_s + 0.7, time_s + 0.3, 1.0, doubt))
+    flat = flatten(fusion.hand_over())
+    assert intervals(flat)[-1].rr_ms == 3000
+    assert states(flat) == expected
