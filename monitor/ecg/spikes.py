@@ -64,7 +64,8 @@ def _find(raw: Floats, taps: Floats, wait: int) -> Floats:
     """A row for each spike: how many new samples it takes to tell of it, and its `Spike`."""
     reach = len(taps) // 2
     sharp = np.zeros(len(raw))
-    for i, smooth in enumerate(convolve(raw, taps, 1)):
+    step = int(np.int64(1))  # for a literal, numba would compile `convolve` a second time
+    for i, smooth in enumerate(convolve(raw, taps, step)):
         sharp[i + reach] = abs(raw[i + reach] - smooth)
     spikes, count = np.empty((len(raw) // reach, 3)), 0
     first = (COMPARED + 1) * reach

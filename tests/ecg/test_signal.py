@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from adapters.ecg_simulator import simulate_ecg
-from monitor.ecg import contact, evidence, filters, network, peaks
+from monitor.ecg import contact, evidence, filters, network, peaks, spikes
 from monitor.ecg.finder import load_kernels
 from monitor.errors import InputError
 from monitor.feed import Gap, Signal
@@ -230,7 +230,7 @@ def test_load_kernels_leaves_nothing_to_compile():
     load_kernels()
     members = [
         each
-        for module in (contact, evidence, filters, network, peaks)
+        for module in (contact, evidence, filters, network, peaks, spikes)
         for each in vars(module).values()
     ]
     kernels = [each for each in members if hasattr(each, "signatures")]
