@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
 from monitor.batch import BEAT, Records, Table, record
@@ -15,6 +16,11 @@ from monitor.rhythm.features import (
     new_feature_state,
 )
 from monitor.rhythm.network import Singles, Weights, advance, load_weights
+
+# The network can take a fast, even rhythm with a few stray beats for AF. So the log-odds have a
+# ceiling, which rises with the median of the latest changes of interval.
+RECENT_CHANGES = 9
+EVEN_STEPS, EVEN_CEILING, CEILING_PER_STEP = 30, -0.5, 0.2
 
 shipped_weights = cache(load_weights)
 
@@ -73,4 +79,19 @@ def _score(
             past = (state.n_beats, state.steps, state.means, state.taps)
             describe_beat(beat.rr_ms, *past, features)
             memory = (state.units, state.cell)
-            beat.af_log_odds = advance(embed, gates, read_out, features, *memory, scratch)
+            log_odds = advance(embed, gates, read_out, features, *memory, scratch)
+            if log_odds > EVEN_CEILING:
+                log_odds = min(log_odds, _ceiling(state.steps, state.n_beats[0]))
+            beat.af_log_odds = log_odds
+
+
+@kernel
+def _ceiling(steps: NDArray[np.int32], n_beats: int) -> float:
+    count, median = min(RECENT_CHANGES, max(n_beats - 1, 1)), 0
+    for lag in range(count):
+        change, smaller = abs(steps[lag] - steps[lag + 1]), 0
+        for other in range(count):
+            smaller += abs(steps[other] - steps[other + 1]) < change
+        if smaller <= count // 2:
+            median = max(median, change)
+    return EVEN_CEILING + CEILING_PER_STEP * max(median - EVEN_STEPS, 0)

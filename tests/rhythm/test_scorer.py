@@ -24,8 +24,18 @@ def test_features_match_the_naive_ones():
     np.testing.assert_allclose(fast, naive.features(mixed()), atol=1e-5)
 
 
-def test_log_odds_match_a_textbook_lstm():
-    np.testing.assert_allclose(score(mixed()), naive.log_odds(mixed(), load_weights()), atol=0.01)
+def test_log_odds_match_a_textbook_lstm_below_their_ceiling():
+    expected = np.minimum(naive.log_odds(mixed(), load_weights()), naive.ceilings(mixed()))
+    np.testing.assert_allclose(score(mixed()), expected, atol=0.01)
+
+
+def test_even_intervals_are_no_evidence_of_af_whatever_the_network_says():
+    weights = load_weights()
+    weights.read_out[-1] = 1000
+    rr_ms = np.array([490, 492, 488, 300, 700, 491, 489, 490, 493, 490, 488, 490] * 5, float)
+    log_odds = RhythmScorer(weights).push(rr_ms, np.zeros(len(rr_ms), bool))
+    np.testing.assert_allclose(log_odds, naive.ceilings(rr_ms))
+    assert log_odds[9:].max() == -0.5
 
 
 @given(
