@@ -12,10 +12,9 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.batch import Record, Records, record
 from monitor.kernel import brief_kernel, inlined_kernel
-from monitor.rhythm.settings import DecisionSettings
+from monitor.rhythm.settings import CERTAIN_LOG_ODDS, DecisionSettings
 
-CERTAIN_LOG_ODDS = 3.0  # beyond this a beat counts no more, so a short burst cannot decide
-LONGEST_BEAT_S = 2.0  # nor can one pause or gap
+LONGEST_BEAT_S = 2.0  # so that one pause or gap cannot decide
 WITH_ECG = 2.0  # a beat may count this many times as much where the atria bear witness too
 
 # AF comes in clusters, so it is less likely after hours without it. Wariness is full after the
@@ -88,15 +87,16 @@ def decide(state: Record, log_odds: float, time_s: float, with_ecg: bool) -> boo
     beat_s = min(max(time_s - last_beat_s, 0.0), LONGEST_BEAT_S)
     if state.on:
         state.wary = max(state.wary - beat_s * (1 / UNWARY_AFTER_S), 0.0)
-        leaning = -(log_odds + state.bias)
+        leaning, wariness = -(log_odds + state.bias), 0.0
     else:
         state.wary = min(state.wary + beat_s * (1 / WARY_AFTER_S), 1.0)
-        leaning = log_odds + state.bias - state.wariness * state.wary
-    if state.evidence_s == 0 and leaning <= state.margin:
+        leaning, wariness = log_odds + state.bias, state.wariness * state.wary
+    if state.evidence_s == 0 and leaning <= state.margin + wariness:
         return False
     if state.evidence_s == 0 or np.isnan(state.since_s):
         state.since_s = time_s - (END_LAG_S if state.on else ONSET_LAG_S)
-    certainty = (leaning - state.margin) * (1 / CERTAIN_LOG_ODDS)
+    # Wariness discounts a doubtful beat. A certain one counts in full all the same.
+    certainty = (leaning - state.margin - wariness) / (CERTAIN_LOG_ODDS - wariness)
     most = WITH_ECG if with_ecg else 1.0
     state.evidence_s = max(state.evidence_s + beat_s * min(max(certainty, -most), most), 0.0)
     if state.evidence_s < (state.clear_s if state.on else state.raise_s):

@@ -6,6 +6,9 @@ import msgspec
 
 from monitor.errors import InputError
 
+# This far past the margin a beat counts in full, and no more, so a short burst cannot decide.
+CERTAIN_LOG_ODDS = 3.0
+
 
 class DecisionSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """How much evidence turns the rule on and off.
@@ -29,17 +32,17 @@ class DecisionSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     head_start: float = 0.65
     """The share of `raise_s` that a stream starts with, since nothing yet speaks against AF."""
 
-    wariness: float = 1.5
+    wariness: float = 1.0
     """Added to the margin for raising, by degrees, over six hours without AF."""
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.bias):
             raise InputError(f"bias must be finite, not {self.bias}")
-        for name, value in (("margin", self.margin), ("wariness", self.wariness)):
-            if not 0 <= value < math.inf:
-                raise InputError(f"{name} must be zero or more, and finite, not {value}")
-        if not 0 <= self.head_start < 1:
-            raise InputError(f"head_start must be from 0 to under 1, not {self.head_start}")
+        if not 0 <= self.margin < math.inf:
+            raise InputError(f"margin must be zero or more, and finite, not {self.margin}")
+        for name, limit in (("head_start", 1), ("wariness", CERTAIN_LOG_ODDS)):
+            if not 0 <= (value := getattr(self, name)) < limit:
+                raise InputError(f"{name} must be from 0 to under {limit:g}, not {value}")
         for name, value in (("raise_s", self.raise_s), ("clear_s", self.clear_s)):
             if not 0 < value < math.inf:
                 raise InputError(f"{name} must be positive and finite, not {value}")

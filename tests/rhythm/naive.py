@@ -91,10 +91,9 @@ def changes(log_odds, time_s, settings):
     for i in np.flatnonzero(np.nan_to_num(log_odds)):
         stretch.append(i)
         wary[i:] = np.clip(wary[i] + beat_s[i] / (-120 if on else 6 * 3600), 0, 1)
-        for_af = log_odds[stretch] + settings.bias
-        for_change = -for_af if on else for_af - settings.wariness * wary[stretch]
-        for_change -= settings.margin
-        evidence_s = beat_s[stretch] * np.clip(for_change / 3, -1, 1)
+        wariness = 0 if on else settings.wariness * wary[stretch]
+        for_change = (log_odds[stretch] + settings.bias) * (-1 if on else 1) - settings.margin
+        evidence_s = beat_s[stretch] * np.clip((for_change - wariness) / (3 - wariness), -1, 1)
         totals_s = evidence_s[::-1].cumsum()  # of the last 1, 2, ... beats
         totals_s[-1] += 0 if out else settings.head_start * settings.raise_s
         if totals_s.max() >= (settings.clear_s if on else settings.raise_s):

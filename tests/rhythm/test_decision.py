@@ -21,7 +21,7 @@ any_settings = st.builds(
     st.floats(0.1, 20),
     st.floats(0.1, 20),
     st.floats(0, 0.9),
-    st.floats(0, 500),  # far more than is useful, so that it tells within minutes
+    st.floats(0, 2.9),
 )
 
 
@@ -59,15 +59,20 @@ def test_a_head_start_lasts_until_the_beats_have_spoken_against_af(opening, turn
         ((30_000, 0), 1.0, False),
         ((30_000, 20), 1.0, False),
         ((30_000, 200), 1.0, True),
-        ((30_000, 0), 5.0, True),
     ],
-    ids=["early on", "after hours", "after a brief alert", "after an episode", "plain AF"],
+    ids=["early on", "after hours", "after a brief alert", "after an episode"],
 )
 def test_doubtful_af_is_not_raised_after_hours_without_any(past_s, log_odds, raised):
     decision = RhythmDecision(msgspec.structs.replace(PLAIN, wariness=1.5))
     past = np.repeat([-9.0, 9.0, -9.0], [*past_s, 60])
     decision.push(past, np.arange(-len(past), 0.0))
     assert bool(decision.push(np.full(100, log_odds), np.arange(100.0))) == raised
+
+
+def test_sure_af_is_raised_no_later_after_hours_without_any():
+    decision = RhythmDecision(msgspec.structs.replace(PLAIN, wariness=2))
+    log_odds = np.repeat([-9.0, 3.0], [30_000, 20])
+    assert decision.push(log_odds, np.arange(30_020.0)) == [(30_009, True, 29_996)]
 
 
 def test_one_beat_after_a_long_gap_cannot_raise():
@@ -107,7 +112,7 @@ def test_arrays_of_unequal_length_are_refused():
         ("raise_s", 0),
         ("clear_s", np.inf),
         ("head_start", 1),
-        ("wariness", -1),
+        ("wariness", 3),
         ("typo", 1),
     ],
 )
