@@ -22,7 +22,7 @@ WITH_ECG = 2.0  # a beat may count this many times as much where the atria bear 
 WARY_AFTER_S, UNWARY_AFTER_S = 6 * 3600.0, 120.0
 
 # The scorer needs a few beats to notice a change, so the true one is this much earlier.
-ONSET_LAG_S = 4.0
+ONSET_LAG_S = 6.0
 END_LAG_S = 5.0
 
 DECISION = record(

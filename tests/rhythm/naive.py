@@ -99,6 +99,6 @@ def changes(log_odds, time_s, settings):
         if totals_s.max() >= (settings.clear_s if on else settings.raise_s):
             first = stretch[-1 - totals_s.argmax()]
             earliest_s = time_s[out[-1][0] if out else 0]
-            out.append((i, not on, max(time_s[first] - (5 if on else 4), earliest_s)))
+            out.append((i, not on, max(time_s[first] - (5 if on else 6), earliest_s)))
             on, stretch = not on, []
     return out

@@ -35,7 +35,7 @@ def wavering(seed):
 def test_an_episode_worked_out_by_hand():
     log_odds = np.repeat([-9.0, 9.0, -1.5], 30)  # certain, certain, then half certain
     changes = RhythmDecision(PLAIN).push(log_odds, np.arange(90.0))
-    assert changes == [(39, True, 30 - 4), (69, False, 60 - 5)]
+    assert changes == [(39, True, 30 - 6), (69, False, 60 - 5)]
 
 
 def test_an_onset_is_never_dated_before_the_stream():
@@ -44,7 +44,7 @@ def test_an_onset_is_never_dated_before_the_stream():
 
 
 @pytest.mark.parametrize(
-    ("opening", "turn"), [(9.0, (4, True, 0)), (np.nan, (23, True, 16)), (-9.0, (29, True, 16))]
+    ("opening", "turn"), [(9.0, (4, True, 0)), (np.nan, (23, True, 14)), (-9.0, (29, True, 14))]
 )
 def test_a_head_start_lasts_until_the_beats_have_spoken_against_af(opening, turn):
     settings = msgspec.structs.replace(PLAIN, head_start=0.6)
@@ -72,7 +72,7 @@ def test_doubtful_af_is_not_raised_after_hours_without_any(past_s, log_odds, rai
 def test_sure_af_is_raised_no_later_after_hours_without_any():
     decision = RhythmDecision(msgspec.structs.replace(PLAIN, wariness=2))
     log_odds = np.repeat([-9.0, 3.0], [30_000, 20])
-    assert decision.push(log_odds, np.arange(30_020.0)) == [(30_009, True, 29_996)]
+    assert decision.push(log_odds, np.arange(30_020.0)) == [(30_009, True, 29_994)]
 
 
 def test_one_beat_after_a_long_gap_cannot_raise():
