@@ -31,15 +31,17 @@ def _next_turn(beats: Records, windows: Records, start: int, states: Records) ->
             is_turn = track_drop(state.apmse_drop, windows[beat.window])
             is_turn |= _is_unexplained(state, windows[beat.window])
         if state.follows_rhythm:
-            # The model sees a minute or two; a drop says that the last half hour looks like AF too.
-            log_odds = beat.af_log_odds + state.apmse_weight * state.apmse_drop.on
-            with_ecg = False
+            log_odds, with_ecg = beat.af_log_odds, False
             if state.atrial_weight and beat.from_ecg:
                 no_p = math.nan if beat.suspended else beat.no_p_log_odds
                 with_ecg = not math.isnan(no_p)
                 if with_ecg:
                     log_odds += state.atrial_weight * weigh_p_waves(state.p_waves, no_p, beat.rr_ms)
                 is_turn |= decide(state.no_p_waves, no_p, beat.time_s, False)
+            # The model sees a minute or two; a drop says that the last half hour looks like AF too.
+            # Ectopy makes a drop and hides P waves alike, so the two do not add up to raise AF.
+            if state.irregular_rhythm.on or not with_ecg:
+                log_odds += state.apmse_weight * state.apmse_drop.on
             is_turn |= decide(state.irregular_rhythm, log_odds, beat.time_s, with_ecg)
             if beat.window != NO_WINDOW:
                 windows[beat.window].af_probability = 0.5 + 0.5 * math.tanh(log_odds / 2)

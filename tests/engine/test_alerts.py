@@ -32,7 +32,7 @@ QUICK_RHYTHM = {
 }
 
 
-def judge(apmse, log_odds=None, rhythm=None, **drop):
+def judge(apmse, log_odds=None, rhythm=None, from_ecg=False, **drop):
     """A beat and a 4 s window each second. Gives second, kind, state, evidence."""
     config = load_config(
         measures={"step": 1},
@@ -42,6 +42,7 @@ def judge(apmse, log_odds=None, rhythm=None, **drop):
     beats, windows = np.zeros(len(apmse), BEAT), np.zeros(len(apmse), WINDOW)
     beats["time_s"] = windows["time_s"] = beats["window"] = second = np.arange(len(apmse))
     beats["rr_ms"], beats["trusted"], beats["af_log_odds"] = 1000, True, log_odds or NAN
+    beats["from_ecg"] = from_ecg
     windows["start_s"], windows["middle_s"] = second - 4, second - 2
     windows["apmse"], windows["is_judged"] = apmse, True
     alerter, failures = Alerter(), {}
@@ -109,6 +110,16 @@ def test_a_drop_tips_a_doubtful_rhythm_into_af():
     doubtful, weight = [-0.5] * 30, {"apmse_weight": 1.5}
     assert judge([0.8] * 30, doubtful, weight) == []
     assert "af" in {change[1] for change in judge([0.2] * 30, doubtful, weight)}
+
+
+def test_beside_atrial_evidence_a_drop_holds_af_on_but_does_not_raise_it():
+    def af_states(apmse, log_odds):
+        changes = judge([apmse] * 30, log_odds, {"apmse_weight": 1.5}, from_ecg=True)
+        return [state for _, kind, state, _ in changes if kind == "af"]
+
+    assert af_states(0.2, [-0.5] * 30) == []
+    assert af_states(0.2, [3] * 5 + [-0.5] * 25) == ["raised"]
+    assert af_states(0.8, [3] * 5 + [-0.5] * 25) == ["raised", "cleared"]
 
 
 @pytest.fixture(scope="module")
