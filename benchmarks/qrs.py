@@ -263,12 +263,9 @@ def monitor(chunks: list[Samples]) -> None:
 
 
 def noise(records: list[Record], data: Path) -> None:
-    """On records without AF, that raise no AF alert from their labelled beats either."""
+    """On the records without AF."""
     channel = 0 if records[0].number in DESIGN else 1
-    labelled = [Beats(np.diff(each.beats_s) * 1000, each.beats_s[1:]) for each in records]
-    records = [
-        r for r, b in zip(records, labelled, strict=True) if not r.has_af and not af_alerts([b])
-    ]
+    records = [record for record in records if not record.has_af]
     print(f"noise channel {channel}, on records", *(record.number for record in records))
     in_af = [record.number for record in records if af_alerts(stream(record.leads[0]))]
     print("AF alerts with no noise added:", in_af)
