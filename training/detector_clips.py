@@ -156,8 +156,9 @@ def _pacing(own: Floats, random: Random) -> tuple[Floats, Floats]:
         first, second = (np.sinc(2 * band_hz * (FROM_R_S - at_s - lag_s)) for lag_s in (0, 0.009))
         ringing = (first - random.random() * second) * _wave(1, at_s, 0.03)
         tail = (at_s < FROM_R_S) * np.exp(-np.abs(FROM_R_S - at_s) / _between(random, 0.02, 0.15))
-        shape: Floats = ringing + random.normal(0, 0.04) * tail
-        return shape * height * random.uniform(0.3, 1) * random.choice([-1, 1])
+        shape = ringing + random.normal(0, 0.04) * tail
+        scaled: Floats = shape * height * random.uniform(0.3, 1) * random.choice([-1, 1])
+        return scaled
 
     if random.random() < 0.25:
         return own, spike(random.uniform(-0.28, -0.17))

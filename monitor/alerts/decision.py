@@ -17,8 +17,8 @@ from monitor.rhythm.settings import CERTAIN_LOG_ODDS, DecisionSettings
 LONGEST_BEAT_S = 2.0  # so that one pause or gap cannot decide
 WITH_ECG = 2.0  # a beat may count this many times as much where the atria bear witness too
 
-# AF comes in clusters, so it is less likely after hours without it. Wariness is full after the
-# first time without AF, and gone after the second in AF: a brief false alert does not undo it.
+# AF comes in clusters, so it is less likely after hours without it. Wariness builds up slowly, and
+# takes minutes of AF to undo, so that a brief false alert does not open the way for more.
 WARY_AFTER_S, UNWARY_AFTER_S = 6 * 3600.0, 120.0
 
 # The scorer needs a few beats to notice a change, so the true one is this much earlier.

@@ -11,9 +11,7 @@ from monitor.kernel import kernel
 
 LOWEST_RATE_HZ = 120  # below this, a spike is no narrower than a sharp QRS complex
 SHARP_HZ = 40.0
-REACH_S = (
-    0.021  # of the filter that parts what is sharp. A mean over this cancels a spike's ringing
-)
+REACH_S = 0.021  # of the filter that finds what is sharp. A mean over this cancels ringing
 # The sharp part of a wave, as a share of its whole swing. A QRS complex seldom reaches the first,
 # and a spike seldom misses the second. There is no step between them, so that nothing flickers.
 QRS_SHARPNESS, SPIKE_SHARPNESS = 0.20, 0.26

@@ -149,8 +149,9 @@ def test_a_pacemaker_that_has_lost_capture_does_not_hide_an_arrest(height_mv, le
     assert arrests(flat)[-1].time_s > 39
 
 
-@pytest.mark.parametrize("chunk", [1, 7, 100])
-def test_spikes_are_dealt_with_alike_in_chunks_of_any_size(chunk):
-    ecg = beats_then(noise(6 * RATE_HZ, 0.01))
-    ecg += spikes(ecg, np.arange(0.44, 27, 0.8), 3.0)
-    assert run(ecg, cuts=range(chunk, len(ecg), chunk)) == run(ecg)
+@pytest.mark.parametrize("rate_hz", [120, 128, 250, 339, 340, 512, 2048])
+@pytest.mark.parametrize("chunk", [3, 100])
+def test_spikes_are_dealt_with_alike_in_chunks_of_any_size(chunk, rate_hz):
+    ecg = simulate_ecg(BEATS_S[:8], rate_hz)
+    ecg[[1, *range(rate_hz // 3, len(ecg), rate_hz // 2), -1]] += 10
+    assert run(ecg, rate_hz, range(chunk, len(ecg), chunk)) == run(ecg, rate_hz)
