@@ -21,7 +21,7 @@ LONE_CONTRAST = 4.0  # more than random noise reaches
 SAME_LIKENESS = 0.97
 P_WAVE_SIZE = 0.5
 P_WAVE_SHARPNESS = 0.95
-SPIKE_SHARPNESS = 2.0  # what is left of a pacemaker's spike is sharper than any beat
+REMNANT_SHARPNESS = 2.0  # what is left of a pacemaker's spike is sharper than any beat
 SETTLED_BEATS = 4  # with fewer sure beats, what was learned may have been an artefact
 # A quiet trace has its floor, and all its peaks but one, below these parts of a beat's height.
 QUIET_FLOOR, QUIET_PEAK = 0.25, 0.6
@@ -92,7 +92,7 @@ class Detector:
             return model
         no_p_wave = (
             model.size > P_WAVE_SIZE * evidence.sure_size
-            or P_WAVE_SHARPNESS < model.height / model.size < SPIKE_SHARPNESS
+            or P_WAVE_SHARPNESS < model.height / model.size < REMNANT_SHARPNESS
         )
         return model if no_p_wave and peaks[-1].time_s - tracker.last_s > SILENCE_S else None
 

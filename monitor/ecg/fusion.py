@@ -97,24 +97,29 @@ class Fusion:
         if len(self._witnesses) == 1:
             witness.add(beat)
         else:
-            if beat.rr_s and beat.rr_s > LONG_RR_S:
-                end_s = beat.time_s - witness.delay_s
-                self._bench_if_it_missed(witness, end_s, 1 if beat.doubt > 0.1 else 2)
-                if witness.kind == "ecg" and self._pulse_went_on(witness.last_s, end_s):
-                    beat = beat._replace(doubt=1.0)
-            is_paired = witness in self._leads and len(self._leads) > 1
-            other = self._leads[witness is self._first] if is_paired else None
-            if other:
-                witness.seek_confirmation(other)
-            witness.add(beat)
-            if other and beat.doubt > GIVE_WAY_DOUBT and other.is_clearer_than(witness):
-                witness.bench(witness.last_s + GIVE_WAY_S)
-            if witness is not self._first:
-                witness.compare_with(self._first)
+            beat = self._add_beside_others(witness, beat)
             if self._change_source(beat.known_s):
                 return
         if witness is self._source:
             self._hand_on(beat, witness.quality.good)
+
+    def _add_beside_others(self, witness: Witness, beat: Beat) -> Beat:
+        """Returns the beat as it was added, which may be more doubtful."""
+        if beat.rr_s and beat.rr_s > LONG_RR_S:
+            end_s = beat.time_s - witness.delay_s
+            self._bench_if_it_missed(witness, end_s, 1 if beat.doubt > 0.1 else 2)
+            if witness.kind == "ecg" and self._pulse_went_on(witness.last_s, end_s):
+                beat = beat._replace(doubt=1.0)
+        is_paired = witness in self._leads and len(self._leads) > 1
+        other = self._leads[witness is self._first] if is_paired else None
+        if other:
+            witness.seek_confirmation(other)
+        witness.add(beat)
+        if other and beat.doubt > GIVE_WAY_DOUBT and other.is_clearer_than(witness):
+            witness.bench(witness.last_s + GIVE_WAY_S)
+        if witness is not self._first:
+            witness.compare_with(self._first)
+        return beat
 
     def _bench_if_it_missed(self, witness: Witness, end_s: float, beats: int) -> None:
         """If another channel is sure of so many beats between this one's last and `end_s`."""
