@@ -17,9 +17,9 @@ from adapters.files.wfdb_annotations import parse_annotations
 from adapters.files.wfdb_header import ABSENT, Header, parse_header
 from adapters.files.wfdb_record import ANNOTATORS
 from adapters.files.wfdb_samples import PACKINGS, frames_in
+from monitor.config_tables import Section
 from monitor.errors import InputError
 from monitor.paths import user_path
-from monitor.settings import Section
 
 log = logging.getLogger("rrwatch")
 

@@ -2,10 +2,10 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from itertools import groupby
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +23,13 @@ from monitor.feed import (
     Opened,
     Samples,
     Signal,
-    Waveform,
 )
-from monitor.intake import taken_in
-from monitor.settings import IntervalSettings
-from monitor.timeline import Timeline
+from monitor.timeline import Intervals
+from monitor.ward import timed
 
 MOST_INTERVALS = 20_000_000  # about half a year
+
+Timed = Intervals | Gap | Signal | Arrest
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,8 @@ class WaveformRecording(Recording):
         return self.decode()
 
     def items(self) -> Iterator[Detected]:
-        return iter(self._detected)
+        for part in self._timed:
+            yield from part.as_beats() if isinstance(part, Intervals) else [part]
 
     def check(self) -> None:
         if not self.is_checked:
@@ -127,7 +128,8 @@ class WaveformRecording(Recording):
 
     def require_beats(self) -> None:
         """Read as far as the first interval, and raise `InputError` if there is none."""
-        if not any(isinstance(item, Beats) for item in self._taken_in()):
+        parts = _through_ward(self.decoded(), self.source)
+        if not any(isinstance(part, Intervals) for part in parts):
             raise no_beats(self.source)
 
     def samples(self) -> Floats:
@@ -142,35 +144,25 @@ class WaveformRecording(Recording):
         ]
         return np.concatenate(blocks)
 
-    def _taken_in(self) -> Iterator[Detected]:
-        return _through_intake(self.decoded(), self.source)
-
     @cached_property
-    def _detected(self) -> list[Detected]:
-        detected: list[Detected] = []
-        for _, run in groupby(self._taken_in(), _batch_kind):
-            items = list(run)
-            batches = [item for item in items if isinstance(item, Beats)]
-            detected += [_joined(batches)] if batches else items
-        return detected
+    def _timed(self) -> list[Timed]:
+        return _joined(_through_ward(self.decoded(), self.source), self.source)
 
     @cached_property
     def _beats(self) -> Recording:
-        return recording_of(self.name, self.source, self._detected)
+        return _recording(self.name, self.source, self._timed)
 
 
 def interval_recording(
     name: str, source: str, items: Iterable[Decoded], origin: datetime | None = None
 ) -> Recording:
-    """The intervals of a file, with the gaps that the intake finds among them."""
-    return recording_of(name, source, _through_intake(items, source), origin)
+    """The intervals of a file, timed just as if they arrived live, with the gaps among them."""
+    return _recording(name, source, _joined(_through_ward(items, source), source), origin)
 
 
-def _through_intake(items: Iterable[Decoded], source: str) -> Iterator[Detected]:
+def _through_ward(items: Iterable[Decoded], source: str) -> Iterator[Timed]:
     try:
-        for item in taken_in(items, source.rpartition(": ")[0]):
-            if not isinstance(item, Waveform):
-                yield item
+        yield from timed(items, source.rpartition(": ")[0])
     except InputError as error:
         # The intake does not know which file it was given.
         if source.partition(": ")[0].partition(", ")[0] in str(error):
@@ -178,27 +170,36 @@ def _through_intake(items: Iterable[Decoded], source: str) -> Iterator[Detected]
         raise InputError(f"{source}: {error}") from None
 
 
-def recording_of(
-    name: str, source: str, items: Iterable[Detected], origin: datetime | None = None
-) -> Recording:
-    """Times the beats just as the monitor would if they arrived live."""
-    timeline = Timeline(IntervalSettings())
-    rr_ms, time_s, marks, count, optical = [], [], [], 0, False
-    for item in items:
-        if isinstance(item, Beats):
-            rr_ms.append(item.rr_ms)
-            time_s.append(timeline.advance(item))
-            count, optical = count + len(item.rr_ms), item.optical
-            if count > MOST_INTERVALS:
+def _joined(parts: Iterable[Timed], source: str) -> list[Timed]:
+    """With neighbouring intervals in one batch."""
+    joined: list[Timed] = []
+    batches, count = [], 0
+    for part in chain(parts, [None]):
+        if isinstance(part, Intervals):
+            batches.append(part)
+            if (count := count + len(part.rr_ms)) > MOST_INTERVALS:
                 raise InputError(f"{source}: the limit is {MOST_INTERVALS:,} intervals; split it")
-        elif isinstance(item, Gap | Signal):
-            marks.append((count, item))
-            if isinstance(item, Gap):
-                timeline.skip(item)
+        else:
+            joined += [Intervals.joined(batches)] if batches else []
+            joined += [part] if part else []
+            batches = []
+    return joined
+
+
+def _recording(
+    name: str, source: str, parts: list[Timed], origin: datetime | None = None
+) -> Recording:
+    marks, count = [], 0
+    for part in parts:
+        if isinstance(part, Intervals):
+            count += len(part.rr_ms)
+        elif not isinstance(part, Arrest):
+            marks.append((count, part))
     if not count:
         raise no_beats(source)
-    beats = np.concatenate(rr_ms), np.concatenate(time_s)
-    return Recording(name, source, *beats, tuple(marks), origin=origin, optical=optical)
+    beats = Intervals.joined(part for part in parts if isinstance(part, Intervals))
+    about = (name, source, beats.rr_ms, beats.time_s, tuple(marks))
+    return Recording(*about, origin=origin, optical=bool(beats.optical[-1]))
 
 
 def no_beats(source: str) -> InputError:
@@ -206,19 +207,3 @@ def no_beats(source: str) -> InputError:
         f"{source}: fewer than two beats were found, so there are no intervals; "
         "check that this is the right file, and that it was read as it should be"
     )
-
-
-def _batch_kind(item: Detected) -> tuple[bool, ...]:
-    """Neighbouring beats of one kind can be joined."""
-    if not isinstance(item, Beats):
-        return ()
-    return item.from_ecg, item.optical, item.no_p_log_odds is None
-
-
-def _joined(batches: list[Beats]) -> Beats:
-    arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(batch, name) for batch in batches])
-        for name in vars(batches[0])
-        if all(isinstance(getattr(batch, name), np.ndarray) for batch in batches)
-    }
-    return replace(batches[0], **arrays)

@@ -4,8 +4,9 @@ from adapters.files.settings import FileSettings
 from adapters.mqtt.settings import MqttSettings
 from adapters.outputs.settings import OutputSettings
 from adapters.physionet import PhysionetSettings
+from monitor.config_tables import Section
 from monitor.pace import parse_speed
-from monitor.settings import EngineSettings, Section
+from monitor.settings import EngineSettings
 
 
 class ReplaySettings(Section, frozen=True):

@@ -19,11 +19,10 @@ import numpy as np
 from adapters.files.formats import read_waveform
 from adapters.files.settings import FileSettings
 from monitor.arrays import Floats
-from monitor.engine import StreamEngine
 from monitor.events import AlertEvent
-from monitor.feed import Samples, Waveform
-from monitor.intake import taken_in
+from monitor.feed import Opened, Samples
 from monitor.settings import EngineSettings
+from monitor.ward import Ward
 
 BEFORE_ALARM_S = 15.0
 # By the first letter of a record's name. Fibrillation has no kind: any high alert counts.
@@ -74,9 +73,9 @@ def with_tips_clipped(samples: Samples) -> Samples:
 
 
 def spells_of(samples: Samples) -> list[Spell]:
-    engine = StreamEngine("benchmark", EngineSettings())
-    items = (each for each in taken_in([samples]) if not isinstance(each, Waveform))
-    events = (event for item in items for event in engine.take(item).events)
+    ward = Ward(EngineSettings())
+    played = ward.play(ward.admit("benchmark", Opened("")), [samples])
+    events = (event for results in played for event in results.events)
     return list(_spells(event for event in events if isinstance(event, AlertEvent)))
 
 

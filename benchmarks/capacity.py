@@ -22,9 +22,9 @@ import psutil
 from adapters.ecg_simulator import simulate_ecg
 from benchmarks import rig
 from monitor.arrays import Floats
-from monitor.live.recorder import INTERVALS_BETWEEN_SNAPSHOTS
 from monitor.settings import EngineSettings
 from monitor.store.reader import StoreReader
+from monitor.store.recorder import INTERVALS_BETWEEN_SNAPSHOTS
 
 INTERVAL_STREAMS, ECG_STREAMS = (2000, 10_000), (300,)
 WINDOW, STEP, SECONDS, LONGEST_RESTART_S = 2000, 25, 40, 120

@@ -6,6 +6,7 @@ DATA holds PhysioNet's `mitdb` and `nstdb` as folders. Every mitdb record in it 
 """
 
 import argparse
+from collections import deque
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from itertools import product
@@ -21,11 +22,11 @@ from adapters.pulse_simulator import simulate_pulse
 from benchmarks.timing import median_times_s
 from monitor.arrays import Bools, Floats, Ints
 from monitor.ecg.finder import load_kernels
-from monitor.engine import StreamEngine
 from monitor.events import AlertEvent
-from monitor.feed import Arrest, Beats, Channel, Detected, Samples, Signal, Waveform
+from monitor.feed import Arrest, Beats, Channel, Detected, Opened, Samples, Signal, Waveform
 from monitor.intake import Intake, taken_in
 from monitor.settings import EngineSettings
+from monitor.ward import Ward
 
 RATE_HZ = 360
 MATCH_S = 0.15
@@ -154,8 +155,9 @@ def good_intervals(record: Record, findings: list[Detected]) -> Ints:
 
 
 def af_alerts(findings: Iterable[Detected]) -> int:
-    engine = StreamEngine("benchmark", EngineSettings())
-    events = [event for finding in findings for event in engine.take(finding).events]
+    ward = Ward(EngineSettings())
+    played = ward.play(ward.admit("benchmark", Opened("")), findings)
+    events = [event for results in played for event in results.events]
     return sum(isinstance(e, AlertEvent) and (e.kind, e.state) == ("af", "raised") for e in events)
 
 
@@ -256,10 +258,8 @@ def cut(samples: Samples, count: int) -> list[Samples]:
 
 
 def monitor(chunks: list[Samples]) -> None:
-    engine = StreamEngine("benchmark", EngineSettings())
-    for item in taken_in(chunks):
-        if not isinstance(item, Waveform):
-            engine.take(item)
+    ward = Ward(EngineSettings())
+    deque(ward.play(ward.admit("benchmark", Opened("")), chunks), maxlen=0)
 
 
 def noise(records: list[Record], data: Path) -> None:

@@ -13,12 +13,12 @@ import numpy as np
 
 from adapters.sources import open_source
 from benchmarks.timing import Stopwatch
-from monitor.engine import StreamEngine
 from monitor.feed import Opened, Waveform
 from monitor.live.journal import Journal
-from monitor.live.recorder import Recorder
 from monitor.store.database import open_for_reading, open_for_writing
 from monitor.store.reader import StoreReader
+from monitor.store.recorder import Recorder
+from monitor.ward import Ward
 from rrwatch.config import load_config
 from rrwatch.monitoring import monitor
 
@@ -123,18 +123,20 @@ async def _live(day: Path, store: Path) -> None:
     with open_for_writing(store) as connection:
         journal = Journal(connection, config.store)
         task = asyncio.create_task(journal.run(set))
-        engine = StreamEngine("bed", config.for_engine())
-        recorders = [Recorder(journal.new_recording_id(), engine, True) for _ in range(STREAMS)]
-        await journal.write([row for each in recorders for row in each.begin(Opened(""), None)])
+        recorder = Recorder(ward := Ward(config))
+        streams = [ward.admit(f"bed {n}", Opened("")) for n in range(STREAMS)]
+        for number, stream in enumerate(streams, 1):
+            stream.number = number
+            recorder.open(stream, "live")
+            ward.start(stream)
+        await journal.write(recorder.rows(ward.collect()))
         with Stopwatch() as watch:
             for begin in range(0, LIVE_S * RATE_HZ, size):
                 piece = Waveform(begin / RATE_HZ, parts[0].channel, values[begin : begin + size])
-                (place,), now_unix = engine.ward.progress([engine]), time.time()
-                for number, recorder in enumerate(recorders, 1):
-                    journal.add_soon(recorder.waveform_rows([piece]))
-                    journal.add_soon(recorder.progress_rows(place, now_unix))
-                    if number % (STREAMS * PIECES_PER_S // COMMITS_PER_S) == 0:
-                        await journal.write([])
+                for stream in streams:
+                    ward.take(stream, piece)
+                    if stream.number % (STREAMS * PIECES_PER_S // COMMITS_PER_S) == 0:
+                        await journal.write(recorder.rows(ward.collect()))
         share = watch.total_s / LIVE_S
         journal.close()
         await task

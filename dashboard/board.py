@@ -4,17 +4,17 @@ import asyncio
 import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
-from datetime import datetime
+from functools import partial
 from typing import Any, TypeVar
 
 from monitor.errors import InputError
+from monitor.feed import Opened
 from monitor.live.history import StreamHistory
 from monitor.live.hub import Hub
-from monitor.live.resume import stored_history
-from monitor.live.stream import LiveStream
 from monitor.live.watchdog import Watchdog
 from monitor.store.database import open_for_reading
 from monitor.store.reader import StoreReader
+from monitor.stream import Stream
 
 Result = TypeVar("Result")
 
@@ -39,8 +39,7 @@ class Board:
         name, number = (arguments.get(key, [b""])[0] for key in ("name", "recording"))
         if number.isdigit() and len(number) < 10:
             return await self._recording(int(number))
-        stream = self.hub.streams.get(name.decode(errors="replace"))
-        return stream.history if stream else None
+        return self.hub.beds.get(name.decode(errors="replace"))
 
     def shared(self, key: object, summarise: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         """A summary of the whole ward, such that more pages on a large one cost no more."""
@@ -57,15 +56,9 @@ class Board:
     def forget_summaries(self) -> None:
         self._summaries.clear()
 
-    def running(self, history: StreamHistory) -> LiveStream | None:
-        """The stream that writes `history`, unless that is an earlier recording."""
-        stream = self.hub.streams.get(history.name)
-        return stream if stream and stream.history is history else None
-
-    def origin(self, history: StreamHistory) -> datetime | None:
-        """The wall time at second 0. A live stream learns it as it goes."""
-        stream = self.running(history)
-        return stream.engine.timeline.origin if stream else history.opened.origin
+    def is_running(self, history: StreamHistory) -> bool:
+        """False for an earlier recording."""
+        return self.hub.beds.get(history.stream.name) is history
 
     async def read_store(self, read: Callable[[StoreReader], Result]) -> Result | None:
         """What `read` returns, on a thread; None if there is no store, or it cannot answer."""
@@ -83,17 +76,27 @@ class Board:
         return await asyncio.to_thread(on_thread)
 
     async def _recording(self, number: int) -> StreamHistory | None:
-        for stream in self.hub.streams.values():
-            if stream.history.recording == number:
+        for running in self.hub.beds.values():
+            if running.stream.number == number:
                 self._recordings.pop(number, None)  # it has been taken up again, and will change
-                return stream.history
+                return running
         if number not in self._recordings:
-            history = await self.read_store(
-                lambda reader: stored_history(reader.select(None, number)[0], reader)
-            )
+            history = await self.read_store(partial(_stored_history, number))
             if history is None:
                 return None
             if len(self._recordings) >= MAX_OPEN_RECORDINGS:
                 del self._recordings[next(iter(self._recordings))]
             self._recordings[number] = history
         return self._recordings[number]
+
+
+def _stored_history(number: int, reader: StoreReader) -> StreamHistory:
+    """A recording that is not being monitored, for a page to show."""
+    (stored,) = reader.select(None, number)
+    opened = Opened(
+        stored.source, False, False, bool(stored.simulated), stored.origin, stored.af_spans_s
+    )
+    stream = Stream(stored.stream, opened, reader.engine_settings(number)[-1])
+    stream.number, stream.state = number, "ended"
+    (history := StreamHistory(stream, is_stored=True)).restore(stored, reader)
+    return history

@@ -8,6 +8,7 @@ import numpy as np
 from dashboard.board import Board
 from dashboard.charts.printed import MILLIVOLTS
 from dashboard.scene import Table, View, step_reach_s
+from monitor.alerts.screen import screen_alone
 from monitor.arrays import Floats
 from monitor.feed import Waveform
 from monitor.holter import PLAUSIBLE_INTERVALS_MS, plausible_rate_bpm
@@ -22,7 +23,8 @@ from monitor.paths import without_folders
 from monitor.store.reader import StoreReader, Strip, join
 from monitor.wording import ALERT_TITLES
 
-HEART_RATE_BEATS = 12
+# A rate is of the last beats that could be trusted, so stored ones are screened from this far back.
+RATE_LEAD_IN_S = 600.0
 LONGEST_INTERVAL_S = PLAUSIBLE_INTERVALS_MS[1] / 1000
 NO_RATE_AFTER_S = 4.0  # without a beat, so that no rate stands beside an asystole
 FINEST_RATE_HZ = 1000.0  # ten samples to a pixel
@@ -31,8 +33,9 @@ SHADED_KINDS = ("poor_signal", "signal_lost")
 
 async def moment(board: Board, history: StreamHistory, view: View, at_s: float) -> dict[str, Any]:
     """The paper over `view`, and the numbers at `at_s`."""
-    reach_s = HEART_RATE_BEATS * LONGEST_INTERVAL_S
-    around = View(min(view.start_s, at_s - reach_s), max(view.end_s + LONGEST_INTERVAL_S, at_s))
+    around = View(
+        min(view.start_s, at_s - LONGEST_INTERVAL_S), max(view.end_s + LONGEST_INTERVAL_S, at_s)
+    )
     beats, window = await _beats(board, history, around), await window_at(board, history, at_s)
     strips = await _strips(board, history, view) if history.has_waveform else []
     # An interval is marked if any of it is on the paper.
@@ -56,10 +59,10 @@ async def moment(board: Board, history: StreamHistory, view: View, at_s: float) 
 
 
 def heart_rate_bpm(beats: Table, at_s: float) -> float | None:
-    """Over the last few of `beats`. None once they are too old to speak for `at_s`."""
+    """At the last of `beats`, as its events have it. None once that is too old for `at_s`."""
     if not len(beats) or at_s - beats["time_s"][-1] > NO_RATE_AFTER_S:
         return None
-    return mean_rate_bpm(beats[-HEART_RATE_BEATS:])
+    return float(beats["heart_rate_bpm"][-1])
 
 
 def mean_rate_bpm(beats: Table) -> float | None:
@@ -74,7 +77,7 @@ async def window_at(board: Board, history: StreamHistory, at_s: float) -> np.voi
     def read(reader: StoreReader) -> Table:
         stored = reader.recording(history.recording or 0)
         window = reader.window_at(stored, at_s) if stored else None
-        return window_table([window] if window else [], history.settings.measures)
+        return window_table([window] if window else [], history.stream.settings.measures)
 
     if not len(windows) and (stored := await board.read_store(read)) is not None:
         windows = stored
@@ -90,10 +93,12 @@ async def _beats(board: Board, history: StreamHistory, view: View) -> Table:
     if is_enough or history.recording is None:
         return beats
     number, until_s = history.recording, held["time_s"][0] if len(held) else math.inf
-    stored = await board.read_store(lambda reader: reader.intervals_between(number, *view))
+    span_s = (view.start_s - RATE_LEAD_IN_S, view.end_s)
+    stored = await board.read_store(lambda reader: reader.intervals_between(number, *span_s))
     if stored is None:
         return beats
-    return np.concatenate((beat_table(stored)[stored.time_s < until_s], beats))
+    earlier = beat_table(screen_alone(stored, history.stream.settings.intervals))
+    return np.concatenate((earlier[stored.time_s < until_s], beats))
 
 
 async def _strips(board: Board, history: StreamHistory, view: View) -> list[Strip]:

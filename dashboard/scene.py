@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
-from monitor.live.history import BEAT, StreamHistory, window_table
+from monitor.live.history import SHOWN_BEAT, StreamHistory, window_table
 from monitor.store.reader import StoreReader
 
 COLUMNS = 900
@@ -69,10 +69,10 @@ def scene_from_memory(history: StreamHistory, view: View) -> Scene:
 
 def scene_from_store(reader: StoreReader, history: StreamHistory, view: View) -> Scene:
     assert history.recording is not None
-    bin_s, measures = view.bin_s, history.settings.measures
+    bin_s, measures = view.bin_s, history.stream.settings.measures
     sample_bin_s = bin_s if bin_s > EVERY_BEAT_UP_TO_S else 0
     rows = reader.beats_between(history.recording, *view, sample_bin_s)
-    beats = np.zeros(len(rows), BEAT)
+    beats = np.zeros(len(rows), SHOWN_BEAT)
     beats["time_s"], beats["rr_ms"] = rows.T
     windows = reader.lowest_windows(history.recording, *view.widened(step_reach_s(history)), bin_s)
     return Scene(view, beats, window_table(windows, measures))
@@ -80,7 +80,9 @@ def scene_from_store(reader: StoreReader, history: StreamHistory, view: View) ->
 
 def step_reach_s(history: StreamHistory) -> float:
     """Windows further apart than this have a gap between them."""
-    return max(history.settings.measures.step, 50) * history.settings.intervals.longest_s
+    return (
+        max(history.stream.settings.measures.step, 50) * history.stream.settings.intervals.longest_s
+    )
 
 
 def _first_s(table: Table) -> float:

@@ -1,7 +1,7 @@
 """Where the dashboard listens, and who may see it."""
 
+from monitor.config_tables import Section
 from monitor.errors import InputError
-from monitor.settings import Section
 
 
 class DashboardSettings(Section, frozen=True):

@@ -7,6 +7,7 @@ beat's `slot`. A stream's beats are in order, and no stream reads another's rows
 not depend on what else is in the batch.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,16 +70,12 @@ class Observations(NamedTuple):
 
     beats: Records
     windows: Records
+    measures: Sequence[Any] = ()
+    """Each window's `WindowMeasures`, or None where they failed."""
 
 
 Failures = dict[int, Exception]
 """By position in the batch. The other streams go on."""
-
-
-def raise_first(failures: Failures) -> None:
-    """For a stream alone, which has no others to spare."""
-    if failures:
-        raise failures[min(failures)]
 
 
 def record(**fields: Any) -> Records:

@@ -1,6 +1,7 @@
 """Lays tables of settings over one another, checks them, and words their mistakes."""
 
 import difflib
+import math
 import re
 from typing import Any, TypeVar
 
@@ -12,6 +13,21 @@ from monitor.errors import InputError
 
 Table = dict[str, Any]
 Settings = TypeVar("Settings", bound=Struct)
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    """One table of a config file. It checks itself, in `__post_init__`, when it is made."""
+
+    def require(self, key: str, lowest: float, highest: float = math.inf) -> None:
+        value = getattr(self, key)
+        if not (lowest <= value <= highest and math.isfinite(value)):
+            bounds = f"from {lowest} to {highest}" if highest < math.inf else f"{lowest} or more"
+            raise InputError(f"{key} must be {bounds}, not {value}")
+
+    def require_order(self, lower_key: str, upper_key: str) -> None:
+        lower, upper = getattr(self, lower_key), getattr(self, upper_key)
+        if lower > upper:
+            raise InputError(f"{upper_key} ({upper}) must be at least {lower_key} ({lower})")
 
 
 def checked(table: Table, kind: type[Settings], prefix: str = "") -> Settings:

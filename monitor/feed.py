@@ -1,7 +1,7 @@
 """What a source hands to the intake, and what the intake hands on to the engine."""
 
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Literal, NamedTuple, Self
 
@@ -32,6 +32,11 @@ class Opened:
     pace: Pace | None = None
     """The controls of a replay."""
 
+    @property
+    def is_device(self) -> bool:
+        """Whether its beats are happening now, to a patient whom its name identifies."""
+        return self.live and not self.anonymous
+
 
 @dataclass
 class Beats:
@@ -48,6 +53,22 @@ class Beats:
     """These are the beats of an optical pulse."""
     no_p_log_odds: Floats | None = None
     """The atrial evidence for AF at each beat of an ECG. NaN where there is none."""
+
+    def pieces(self, size: int) -> Iterator["Beats"]:
+        """The same beats, at most `size` at a time."""
+        if len(self.rr_ms) <= size:
+            yield self
+            return
+        for begin in range(0, len(self.rr_ms), size):
+            part, unix_time_s = slice(begin, begin + size), self.unix_time_s
+            if unix_time_s is not None:
+                unix_time_s -= float(self.rr_ms[part.stop :].sum()) / 1000
+            columns: dict[str, Any] = {
+                name: column[part]
+                for name in ("rr_ms", "time_s", "no_p_log_odds")
+                if (column := getattr(self, name)) is not None
+            }
+            yield replace(self, unix_time_s=unix_time_s, **columns)
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,23 @@
 """Sums up a stored recording as a Holter report does: time, rate, episodes, pauses and HRV."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.alerts.register import TECHNICAL_TITLES
 from monitor.alerts.screen import screen_alone
+from monitor.alerts.table import RULES
 from monitor.arrays import Bools, Floats
 from monitor.hrv import AF_MARGIN_S, Hrv, hrv
 from monitor.scoring.beats import MAX_WEIGHT_S, within
-from monitor.settings import EngineSettings
 from monitor.store.reader import StoredRecording, StoreReader
 from monitor.store.verdicts import Episode, merged
-from monitor.timeline import ROUNDING_MS, Timeline
+from monitor.timeline import wall_time
+from monitor.units import ROUNDING_MS
 
 RATE_INTERVALS = 8
 """The lowest and the highest rate are of this many intervals in a row."""
@@ -63,6 +63,14 @@ class Span(NamedTuple):
         return self.end_s - self.start_s - self.unreadable_s
 
 
+class Finding(NamedTuple):
+    """A kind of alert, as a report lists it."""
+
+    title: str
+    limit: str
+    was_watched: bool
+
+
 class Holter:
     """Figures follow people's verdicts: rejected alerts are left out, and added episodes count.
 
@@ -71,8 +79,9 @@ class Holter:
 
     def __init__(self, reader: StoreReader, recording: StoredRecording) -> None:
         self.stored_settings = reader.settings(recording.id)
-        self.settings = msgspec.convert(self.stored_settings[-1][1], EngineSettings)
-        self.wall_time = Timeline(self.settings.intervals, recording.origin).wall_time
+        self._each_settings = reader.engine_settings(recording.id)
+        self.settings = self._each_settings[-1]
+        self.wall_time = partial(wall_time, recording.origin)
         self.episodes = reader.episodes(recording)
         self.beats = beats = reader.intervals_between(recording.id)
         screened = screen_alone(beats, self.settings.intervals)
@@ -97,9 +106,18 @@ class Holter:
     def clinical_episodes(self) -> list[Episode]:
         return [episode for episode in self.episodes if episode.kind not in TECHNICAL_TITLES]
 
-    def was_watched(self, table: str) -> bool:
-        """Whether the rule with this table of settings was ever on."""
-        return any(each.get(table, {}).get("enabled") for _, each in self.stored_settings)
+    @cached_property
+    def findings(self) -> dict[str, Finding]:
+        """Every kind of alert that the rules declare."""
+        found, has_ecg = {}, bool(self.beats.from_ecg.any())
+        for rule in RULES:
+            for kind, title in rule.kinds.items():
+                was_on = any(kind in rule.watched(each) for each in self._each_settings)
+                limit = (
+                    "needs an ECG" if rule.NEEDS_ECG else rule.limit_in_words(self.settings, kind)
+                )
+                found[kind] = Finding(title, limit, was_on and (has_ecg or not rule.NEEDS_ECG))
+        return found
 
     @cached_property
     def af_spans_s(self) -> Floats:

@@ -1,10 +1,13 @@
 """The engine's settings. The defaults are the `bedside` preset, which explains each of them."""
 
-import math
-from typing import Literal
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
-from msgspec import Struct
+from msgspec import Struct, defstruct
 
+from monitor.alerts.rule import KernelRule
+from monitor.alerts.table import RULES
+from monitor.config_tables import Section
 from monitor.errors import InputError
 from monitor.measures.parameters import (
     PMSE_DEGREE,
@@ -15,29 +18,10 @@ from monitor.measures.parameters import (
     check_pmse,
     whole_number,
 )
-from monitor.rhythm.settings import DecisionSettings
 from monitor.trends import chosen_trends
 
 MAX_WINDOW = 1_000_000
 MIN_POINTS_AT_TOP_SCALE = 10
-MAX_RATE_BEATS = 64
-
-RulePriority = Literal["high", "medium", "low"]
-
-
-class Section(Struct, frozen=True, forbid_unknown_fields=True):
-    """One table of a config file. It checks itself, in `__post_init__`, when it is made."""
-
-    def require(self, key: str, lowest: float, highest: float = math.inf) -> None:
-        value = getattr(self, key)
-        if not (lowest <= value <= highest and math.isfinite(value)):
-            bounds = f"from {lowest} to {highest}" if highest < math.inf else f"{lowest} or more"
-            raise InputError(f"{key} must be {bounds}, not {value}")
-
-    def require_order(self, lower_key: str, upper_key: str) -> None:
-        lower, upper = getattr(self, lower_key), getattr(self, upper_key)
-        if lower > upper:
-            raise InputError(f"{upper_key} ({upper}) must be at least {lower_key} ({lower})")
 
 
 class MeasureSettings(Section, frozen=True):
@@ -85,101 +69,29 @@ class IntervalSettings(Section, frozen=True):
         self.require_order("shortest_s", "longest_s")
 
 
-class ApmseDropSettings(Section, frozen=True):
-    enabled: bool = True
-    raise_below: float = 0.25
-    clear_above: float = 0.40
-    raise_share: float = 0.30
-    clear_share: float = 0.45
-    baseline_beats: int = 20_000
-    raise_hold_s: float = 120.0
-    clear_hold_s: float = 120.0
+class MeasuringSettings(Section, frozen=True):
+    """What is measured. These cannot change while a stream runs."""
 
-    def __post_init__(self) -> None:
-        for key in ("raise_below", "clear_above", "raise_hold_s", "clear_hold_s"):
-            self.require(key, 0)
-        self.require("raise_share", 0, 1)
-        self.require("clear_share", 0, 1)
-        self.require("baseline_beats", 1, 10**9)
-        self.require_order("raise_below", "clear_above")
-        self.require_order("raise_share", "clear_share")
-
-
-class RhythmSettings(DecisionSettings, frozen=True):
-    enabled: bool = True
-    apmse_weight: float = 1.0
-    atrial_weight: float = 2.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("apmse_weight", "atrial_weight"):
-            if not 0 <= getattr(self, name) < math.inf:
-                raise InputError(f"{name} must be 0 or more, not {getattr(self, name)}")
-
-
-class AsystoleSettings(Section, frozen=True):
-    enabled: bool = True
-    limit_s: float = 4.0
-    clear_hold_s: float = 3.0
-    priority: RulePriority = "high"
-
-    def __post_init__(self) -> None:
-        self.require("limit_s", 2, 60)
-        self.require("clear_hold_s", 0)
-
-
-class RateSettings(Section, frozen=True):
-    enabled: bool = True
-    limit_bpm: float = 46.0
-    beats: int = 5
-    priority: RulePriority = "low"
-    extreme_bpm: float = 40.0
-    extreme_beats: int = 5
-    extreme_priority: RulePriority = "high"
-    raise_hold_s: float = 0.0
-    margin_bpm: float = 8.0
-    clear_hold_s: float = 15.0
-    settle_s: float = 300.0
-
-    def __post_init__(self) -> None:
-        for key in ("limit_bpm", "extreme_bpm"):
-            self.require(key, 10, 400)
-        for key in ("beats", "extreme_beats"):
-            self.require(key, 2, MAX_RATE_BEATS)
-        for key in ("raise_hold_s", "margin_bpm", "clear_hold_s", "settle_s"):
-            self.require(key, 0)
-
-
-class TachycardiaSettings(RateSettings, frozen=True):
-    limit_bpm: float = 130.0
-    beats: int = 11
-    extreme_bpm: float = 140.0
-    extreme_beats: int = 17
-    margin_bpm: float = 20.0
-    clear_hold_s: float = 30.0
-
-
-class PauseSettings(Section, frozen=True):
-    enabled: bool = True
-    limit_s: float = 3.0
-    clear_hold_s: float = 10.0
-    priority: RulePriority = "low"
-
-    def __post_init__(self) -> None:
-        self.require("limit_s", 1, 60)
-        self.require("clear_hold_s", 0)
-
-
-class EngineSettings(Section, frozen=True):
     measures: MeasureSettings = MeasureSettings()
     intervals: IntervalSettings = IntervalSettings()
-    apmse_drop: ApmseDropSettings = ApmseDropSettings()
-    rhythm: RhythmSettings = RhythmSettings()
-    asystole: AsystoleSettings = AsystoleSettings()
-    bradycardia: RateSettings = RateSettings()
-    tachycardia: TachycardiaSettings = TachycardiaSettings()
-    pause: PauseSettings = PauseSettings()
 
+
+def with_tables(base: type[Struct], rules: Iterable[type[KernelRule]]) -> Any:
+    """A subclass of `base`, with a field for each table of these rules."""
+    tables = [(name, kind, kind()) for rule in rules for name, kind in rule.tables().items()]
+    return defstruct(base.__name__, tables, bases=(base,), frozen=True)
+
+
+if TYPE_CHECKING:
+
+    class _WithRules(MeasuringSettings, frozen=True):
+        def __getattr__(self, table: str) -> Any: ...
+
+else:
+    _WithRules = with_tables(MeasuringSettings, RULES)
+
+
+class EngineSettings(_WithRules, frozen=True):
     def __post_init__(self) -> None:
         slow, fast = self.bradycardia, self.tachycardia
         if slow.enabled and fast.enabled and slow.limit_bpm >= fast.limit_bpm:

@@ -39,17 +39,13 @@ class SlidingWindows:
         is_short = self._settings.window <= LONGEST_IN_SNAPSHOT
         return (self._held.view(slot), self.counts.view(slot)) if is_short else ()
 
-    def intervals(self, slot: int) -> tuple[Floats, Floats]:
-        """The lengths and times that are held."""
-        rr_ms, time_s = self._held.rows[slot, :, : self.counts.rows["held"][slot]].copy()
-        return rr_ms, time_s
-
     def refill(self, slot: int, rr_ms: Floats, time_s: Floats, accepted: int) -> None:
         """Start a stream from the last of the intervals that it has accepted, measuring nothing."""
         held = min(len(rr_ms), self._settings.window)
         self._held.rows[slot, RR_MS, :held] = rr_ms[len(rr_ms) - held :]
         self._held.rows[slot, TIME_S, :held] = time_s[len(rr_ms) - held :]
         self.counts.rows[slot] = accepted, held
+        self._counter.forget(slot)
 
     def advance(
         self, beats: Records, failures: Failures

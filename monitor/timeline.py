@@ -2,18 +2,19 @@
 
 import math
 import struct
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
 from monitor.batch import BEAT, Records
-from monitor.feed import Beats, Gap
+from monitor.feed import Beats, Gap, Signal
 from monitor.settings import IntervalSettings
-
-# An interval exactly at a limit is in range, however its unit was converted.
-ROUNDING_MS = 1e-6
+from monitor.units import ROUNDING_MS
 
 # The first fields of a `BEAT`, which the intervals of one message share.
 _SHARED_FIELDS = struct.Struct(f"=di???{BEAT.itemsize - 15}x")
@@ -35,9 +36,36 @@ class Intervals(NamedTuple):
     def of(cls, batch: Records) -> "Intervals":
         return cls._make(batch[name].copy() for name in cls._fields)
 
-    def as_batch(self, slot: int = 0) -> Records:
+    @classmethod
+    def joined(cls, parts: Iterable["Intervals"]) -> "Intervals":
+        nothing = cls.of(np.zeros(0, BEAT))
+        return cls._make(map(np.concatenate, zip(nothing, *parts, strict=True)))
+
+    def part(self, which: slice) -> "Intervals":
+        return Intervals._make(column[which] for column in self)
+
+    def as_beats(self) -> Iterator[Beats]:
+        """In the longest batches possible, and without their gaps and the signal's quality."""
+        for part in self._runs(self.from_ecg, self.optical):
+            kind = {"from_ecg": bool(part.from_ecg[0]), "optical": bool(part.optical[0])}
+            yield Beats(part.rr_ms, part.time_s, None, **kind, no_p_log_odds=part.no_p_log_odds)
+
+    def as_items(self) -> Iterator[Beats | Gap | Signal]:
+        """As they came to the ward, so that it can take them again."""
+        for part in self._runs(self.poor, self.after_gap.cumsum()):
+            if part.after_gap[0]:
+                yield Gap("stored")
+            yield Signal("poor" if part.poor[0] else "good")
+            yield from part.as_beats()
+
+    def _runs(self, *columns: NDArray[Any]) -> Iterator["Intervals"]:
+        """The stretches in which none of these columns changes."""
+        if count := len(self.rr_ms):
+            edges = np.flatnonzero(np.diff(columns).any(axis=0)) + 1
+            yield from (self.part(slice(*ends)) for ends in pairwise([0, *edges.tolist(), count]))
+
+    def as_batch(self) -> Records:
         batch = np.zeros(len(self.rr_ms), BEAT)
-        batch["slot"] = slot
         for name, column in zip(self._fields, self, strict=True):
             batch[name] = column
         return batch
@@ -68,11 +96,6 @@ class Timeline:
     def now_s(self) -> float:
         return self.now_ms / 1000
 
-    def place(self, beats: Beats) -> Intervals:
-        gathering = Gathering()
-        gathering.add(self, beats)
-        return Intervals.of(gathering.batch())
-
     def advance(self, beats: Beats) -> list[float]:
         """Move on to the last of these beats, and give the time of each."""
         time_s: list[float] = []
@@ -93,9 +116,6 @@ class Timeline:
         self.now_ms += gap.duration_s * 1000
         self.in_gap = True
 
-    def wall_time(self, time_s: float) -> str | None:
-        return wall_time(self.origin, time_s)
-
 
 class Gathering:
     """Places messages on their streams' timelines, and gathers their intervals into one batch.
@@ -112,7 +132,7 @@ class Gathering:
         self._after_gaps: list[int] = []
         self._no_p_log_odds: list[tuple[int, Floats]] = []
 
-    def add(self, timeline: Timeline, beats: Beats, slot: int = 0) -> None:
+    def add(self, timeline: Timeline, beats: Beats, slot: int) -> None:
         """A message that raises an error leaves no trace in the batch."""
         rr_ms, time_s = beats.rr_ms.tolist(), timeline.advance(beats)
         count, no_p_log_odds = len(rr_ms), beats.no_p_log_odds

@@ -9,6 +9,8 @@ from monitor.errors import InputError
 
 Unit = Literal["s", "ms", "samples"]
 
+# An interval exactly at a limit counts as at the limit, however its unit was converted.
+ROUNDING_MS = 1e-6
 # As arrays, which numpy takes more quickly than floats.
 PS_PER_S, PS_PER_MS = np.array(1e12), np.array(1e9)
 

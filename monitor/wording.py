@@ -1,13 +1,13 @@
 """The words for alerts and times, shared by the log and the pages."""
 
-from monitor.alerts.alerter import RULES
 from monitor.alerts.register import TECHNICAL_TITLES
+from monitor.alerts.table import RULES
 from monitor.events import AlertEvent
 
 NOTICE = "Research software, not a medical device."
 OPTICAL_NOTE = "The beats are those of an optical pulse, not of an ECG."
 
-ALERT_TITLES = {kind: title for rule in RULES for kind, title in rule.TITLES.items()}
+ALERT_TITLES = {kind: title for rule in RULES for kind, title in rule.kinds.items()}
 ALERT_TITLES |= TECHNICAL_TITLES
 EVIDENCE = {name: words for rule in RULES for name, words in rule.EVIDENCE.items()}
 

@@ -1,6 +1,6 @@
 """The monitor's engine, for use from Python."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
@@ -8,17 +8,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.arrays import Floats
-from monitor.engine import StreamEngine
 from monitor.errors import InputError, RefusedError
-from monitor.events import Event, to_dict
-from monitor.feed import Beats, Channel, ChannelKind, Detected, Gap, RawIntervals, Samples, Waveform
-from monitor.intake import Intake, numbers, taken_in
+from monitor.events import to_dict
+from monitor.feed import (
+    Beats,
+    Channel,
+    ChannelKind,
+    Gap,
+    Opened,
+    RawIntervals,
+    Samples,
+)
+from monitor.intake import Intake, numbers
 from monitor.measures.kernels.levels import extremes
 from monitor.measures.parameters import positive_number
 from monitor.measures.series import as_finite, as_numbers
 from monitor.settings import MeasureSettings
+from monitor.stream import Stream
+from monitor.timeline import Intervals
 from monitor.units import Unit, to_ms
-from monitor.ward_engine import WardEngine
+from monitor.ward import Ward, timed
 from rrwatch.config import ConfigNames, load_config
 
 if TYPE_CHECKING:
@@ -56,13 +65,13 @@ class Engine:
         self._rate_hz = positive_number("rate_hz", rate_hz) if unit == "samples" else None
         keys = [key for key in settings if key in MeasureSettings.__struct_fields__]
         measures = {**settings.pop("measures", {}), **{key: settings.pop(key) for key in keys}}
-        self._engine = StreamEngine(stream, load_config(config, measures=measures, **settings))
-        self._name, self._intake = stream, Intake(stream)
+        self._ward, self._name = Ward(load_config(config, measures=measures, **settings)), stream
+        self._stream = self._started()
 
     @property
     def beat(self) -> int:
         """How many intervals have been accepted."""
-        return self._engine.beat
+        return self._ward.accepted(self._stream)
 
     def push(self, intervals: ArrayLike, time_s: ArrayLike | None = None) -> Events:
         """The events that these intervals cause, each as `rrwatch run --events` would print it.
@@ -76,17 +85,18 @@ class Engine:
         times = None if time_s is None else self._checked_times(time_s, len(values))
         unit = self._unit or _unit_of(values[:1])
         try:
-            taken = self._intake.take(
+            self._ward.take(
+                self._stream,
                 RawIntervals(values, unit, self._rate_hz, fixes=FIXES)
                 if times is None
-                else Beats(to_ms(values, unit, self._rate_hz), times)
+                else Beats(to_ms(values, unit, self._rate_hz), times),
             )
         except RefusedError:
-            if not self._engine.now_s:  # or the intake would go on refusing, as it does a device
-                self._intake = Intake(self._name)
+            if not self._stream.now_s:  # or the intake would go on refusing, as it does a device
+                self._stream.intake = Intake(self._name)
             raise
         self._unit = unit
-        return self._events(taken)
+        return self._events()
 
     def push_waveform(
         self, samples: ArrayLike, rate_hz: float, signal: str | Sequence[str] = "ecg"
@@ -96,55 +106,47 @@ class Engine:
         Any unit will do, and NaN is a lead that is off. For several channels, give a column for
         each, and name them, as in `signal=["ecg", "ecg", "ppg"]`. Beats come from the first.
         """
-        return self._events(self._intake.take(_as_samples(samples, rate_hz, signal)))
+        self._ward.take(self._stream, _as_samples(samples, rate_hz, signal))
+        return self._events()
 
     def gap(self, duration_s: float = 0.0, reason: str = "gap") -> Events:
         """Say that beats or samples are missing before the next."""
         if duration_s:
             positive_number("duration_s", duration_s)
-        return self._events(self._intake.take(Gap(reason, float(duration_s))))
+        self._ward.take(self._stream, Gap(reason, float(duration_s)))
+        return self._events()
 
     def finish(self) -> Events:
         """At the end of a waveform: the events of the beats that were waiting for more samples."""
-        return self._events(self._intake.finish())
+        self._ward.finish(self._stream)
+        return self._events()
 
     def play(self, record: "Recording") -> Events:
         """What `rrwatch run` gives for a record from `rrwatch.read`. The engine starts afresh."""
         from adapters.recording import Recording
-        from monitor.live.history import FEW_BEATS, StreamHistory
-        from monitor.live.stream import LiveStream
-        from monitor.live.tick import Tick
 
         if not isinstance(record, Recording):
             raise InputError("play takes a record, as in play(rrwatch.read(path))")
-        events: list[Event] = []
-        name = record.name if self._name == UNNAMED else self._name
-        history = StreamHistory(
-            name, record.opened(), self._engine.settings.for_engine(), FEW_BEATS
-        )
-        tick = Tick(WardEngine(history.settings), None, events.extend, _raise)
-        stream = LiveStream(history, tick)
-        stream.begin(None)
-        for item in record.decoded():
-            stream.take([item])
-            tick.end()
-        stream.finish("ended")
-        self._engine, self._intake = stream.engine, stream.intake
-        return list(map(to_dict, events))
+        ward = self._ward = Ward(self._ward.settings)
+        stream = ward.admit(record.name if self._name == UNNAMED else self._name, record.opened())
+        played = ward.play(stream, record.decoded())
+        events = [to_dict(event) for results in played for event in results.events]
+        self._stream, stream.state = stream, "started"  # more may be pushed after it
+        return events
 
-    def _events(self, taken: Iterable[Detected | Waveform]) -> Events:
-        return [
-            to_dict(event)
-            for item in taken
-            if not isinstance(item, Waveform)
-            for event in self._engine.events_of(item)
-        ]
+    def _started(self) -> Stream:
+        self._ward.start(stream := self._ward.admit(self._name, Opened("")))
+        self._ward.collect()  # only a record's start is an event
+        return stream
+
+    def _events(self) -> Events:
+        return [to_dict(event) for event in self._ward.collect_alone().events]
 
     def _checked_times(self, time_s: ArrayLike, count: int) -> Floats:
         times = _as_batch(time_s)
         if len(times) != count:
             raise InputError(f"time_s has {len(times)} values for {count} intervals")
-        if (np.diff(times, prepend=self._engine.timeline.now_s) < -1e-6).any():
+        if (np.diff(times, prepend=self._stream.timeline.now_s) < -1e-6).any():
             raise InputError("time_s must start at 0 or later, and never go backwards")
         return times
 
@@ -154,16 +156,11 @@ def find_beats(samples: ArrayLike, rate_hz: float, signal: str | Sequence[str] =
 
     These are the beats that the monitor finds, whether or not it then trusts their signal.
     """
-    found, is_first = [np.empty(0)], True
-    for item in taken_in([_as_samples(samples, rate_hz, signal)]):
-        if isinstance(item, Beats) and item.time_s is not None:
-            if is_first:  # the beat that begins a run ends no interval
-                found.append(item.time_s[:1] - item.rr_ms[:1] / 1000)
-            found.append(item.time_s)
-            is_first = False
-        elif isinstance(item, Gap):
-            is_first = True
-    time_s = np.concatenate(found)
+    parts = timed([_as_samples(samples, rate_hz, signal)])
+    found = Intervals.joined(part for part in parts if isinstance(part, Intervals))
+    found.after_gap[:1] = True
+    firsts = np.flatnonzero(found.after_gap)  # the beat that begins a run ends no interval
+    time_s = np.insert(found.time_s, firsts, (found.time_s - found.rr_ms / 1000)[firsts])
     return time_s[np.diff(time_s, prepend=-np.inf) > 1e-6]
 
 
@@ -206,7 +203,3 @@ def _unit_of(first: Floats) -> Unit:
             f"cannot tell the unit from a first interval of {first[0]:g}; "
             "pass unit='s', unit='ms', or unit='samples' with rate_hz"
         ) from None
-
-
-def _raise(error: Exception, _streams: object) -> None:
-    raise error

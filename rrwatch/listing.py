@@ -3,49 +3,47 @@
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
 
 from monitor.errors import RefusedError
-from monitor.feed import Beats, Detected, Gap, Message, Opened, Retired, Signal, Source, Waveform
-from monitor.intake import Intake
-from monitor.settings import IntervalSettings
-from monitor.timeline import Intervals, Timeline
+from monitor.feed import Opened, Retired, Signal, Source
+from monitor.results import Step
+from monitor.settings import EngineSettings
+from monitor.timeline import Intervals
+from monitor.ward import Depth, Ward
 
 log = logging.getLogger("rrwatch")
 
 HEADER = "time_s,rr_ms,status"
 
 
-async def list_beats(source: Source, settings: IntervalSettings) -> None:
-    intake, timeline, listed = Intake(), Timeline(settings), None
+async def list_beats(source: Source, settings: EngineSettings) -> None:
+    ward, listed = Ward(settings, Depth.TIMED, time.time), None
     async with source:
-        async for stream, item in source:
+        async for name, item in source:
             if isinstance(item, Opened) and listed is None:
-                listed = stream
-                intake = Intake(stream, time.time if item.live and not item.anonymous else None)
+                ward.start(listed := ward.admit(name, item))
                 log.info("%s", item.source)
                 print(HEADER, flush=True)
-            elif isinstance(item, Opened):
-                log.warning("listing %s only; name the stream %s to list it", listed, stream)
-            elif stream == listed and not isinstance(item, Retired):
+            elif listed and isinstance(item, Opened):
+                log.warning("listing %s only; name the stream %s to list it", listed.name, name)
+            elif listed and name == listed.name and not isinstance(item, Opened | Retired):
                 try:
-                    for part in item.items if isinstance(item, Message) else [item]:
-                        if not isinstance(part, Waveform):
-                            _list(intake.take(part), timeline)
+                    ward.take(listed, item)
                 except RefusedError as refusal:
-                    source.refused(stream, refusal)
+                    source.refused(name, refusal)
+                _list(ward)
             await asyncio.sleep(0)
-    _list(intake.finish(), timeline)
+    if listed:
+        ward.finish(listed)
+        _list(ward)
 
 
-def _list(items: Sequence[Detected | Waveform], timeline: Timeline) -> None:
-    for item in items:
-        if isinstance(item, Gap):
-            timeline.skip(item)
-        elif isinstance(item, Signal):
-            log.info("signal %s%s", item.state, f": {item.reason}" if item.reason else "")
-        elif isinstance(item, Beats):
-            print(end="".join(f"{row}\n" for row in csv_rows(timeline.place(item))), flush=True)
+def _list(ward: Ward) -> None:
+    for part in ward.collect_alone().parts:
+        if isinstance(part, Step):
+            print(end="".join(f"{row}\n" for row in csv_rows(part.intervals)), flush=True)
+        elif isinstance(signal := part.item, Signal):
+            log.info("signal %s%s", signal.state, f": {signal.reason}" if signal.reason else "")
 
 
 def csv_rows(intervals: Intervals) -> list[str]:

@@ -19,7 +19,6 @@ from adapters.outputs import open_outputs
 from adapters.outputs.queued import QueuedOutput
 from adapters.sources import URL_SCHEME, open_source
 from dashboard.listening import listen
-from monitor.engine import load_kernels
 from monitor.errors import InputError
 from monitor.feed import Source
 from monitor.kernel import on_first_compilation
@@ -28,6 +27,7 @@ from monitor.live.journal import Journal
 from monitor.live.watchdog import Watchdog
 from monitor.scoring.record import Shelf
 from monitor.store.database import open_for_writing
+from monitor.ward import load_kernels
 from monitor.wording import NOTICE
 from rrwatch.accuracy.records import TuningShelf
 from rrwatch.config import Config
@@ -141,6 +141,7 @@ async def _start(
             for kind in ("ecg", "ppg"):
                 import_module("monitor.intake.detection").load_kernels(kind)
     hub = Hub(config, [*outputs, *senders], journal, config.sources or [""])
+    hub.outboxes = [sender.outbox for sender in senders]
     watchdog = Watchdog(hub, config.live)
     watchdog.output_healths = [sender.health for sender in senders]
     if listener is None:
@@ -190,14 +191,14 @@ async def _follow(
         await _follow_again_when_rewound(hub, feed, stay)
 
     await asyncio.gather(*starmap(follow, feeds))
-    if stay and hub.streams:
+    if stay and hub.beds:
         await asyncio.Event().wait()
 
 
 async def _follow_again_when_rewound(hub: Hub, feed: Feed, stay: bool) -> None:
     while True:
         await hub.follow(feed)
-        paces = [stream.history.opened.pace for stream in feed.streams.values()]
+        paces = [history.stream.opened.pace for history in feed.beds.values()]
         if not (stay and paces and paces[0]):
             return
         await paces[0].rewound.wait()

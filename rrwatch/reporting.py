@@ -2,30 +2,28 @@
 
 import logging
 import sqlite3
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from itertools import islice
+from dataclasses import replace
+from itertools import chain
 
 from adapters.files.formats import read_document, read_waveform
 from adapters.recording import Recording, WaveformRecording, no_beats
 from adapters.sources import load_recording
 from adapters.standard_input import whole_input
-from monitor.engine import StreamEngine
 from monitor.errors import InputError
-from monitor.feed import Gap, Opened, Samples, Waveform
-from monitor.intake import taken_in
-from monitor.live.recorder import Recorder
+from monitor.feed import Gap, Samples, Waveform
 from monitor.paths import as_unicode
+from monitor.results import Step
 from monitor.store import writer
 from monitor.store.formats import upgrade
 from monitor.store.reader import StoreReader
+from monitor.store.recorder import Recorder
 from monitor.store.rows import Rows
+from monitor.ward import Ward
 from rrwatch.config import Config
 
 log = logging.getLogger("rrwatch")
-
-ITEMS_PER_COMMIT = 200
 
 
 @contextmanager
@@ -39,12 +37,8 @@ def monitored(spec: str, config: Config) -> Iterator[StoreReader]:
     with closing(sqlite3.connect("", isolation_level=None)) as connection:
         try:
             upgrade(connection)
-            deliveries = _rows(record, config)
-            while batch := list(islice(deliveries, ITEMS_PER_COMMIT)):
-                tables = defaultdict(list)
-                for table, row in (each for rows in batch for each in rows):
-                    tables[table].append(row)
-                writer.write(connection, tables)
+            for rows in _rows(record, config):
+                writer.write(connection, writer.by_table(rows))
         except sqlite3.OperationalError as error:
             raise InputError(f"cannot use the temporary folder: {error}; make room") from None
         reader = StoreReader(connection)
@@ -55,30 +49,31 @@ def monitored(spec: str, config: Config) -> Iterator[StoreReader]:
 
 
 def _rows(record: Recording, config: Config) -> Iterator[Rows]:
-    engine = StreamEngine(as_unicode(record.name), config.for_engine(), record.origin)
-    recorder = Recorder(1, engine, resumable=False)
-    yield recorder.begin(Opened(as_unicode(record.source), simulated=record.simulated), None)
-    for item in taken_in(record.decoded()):
-        if not isinstance(item, Waveform):
-            yield recorder.rows([engine.take(item)])
-        elif item.index == 0:  # the one that strips show
-            yield recorder.waveform_rows([item])
-    try:
-        for waveform in _beside_annotations(record, config):
-            yield recorder.waveform_rows([waveform])
-    except InputError as error:
-        log.warning("the record's waveform is left out: %s", error)
-    yield recorder.rows([])
+    ward, opened = Ward(config), replace(record.opened(), source=as_unicode(record.source))
+    stream = ward.admit(as_unicode(record.name), opened)
+    stream.number = 1
+    (recorder := Recorder(ward)).open(stream)
+    for results in ward.play(stream, chain(record.decoded(), _beside_annotations(record, config))):
+        # Strips show the first channel alone.
+        results.parts = [p for p in results.parts if isinstance(p, Step) or not _is_further(p.item)]
+        yield recorder.rows(results)
+
+
+def _is_further(item: object) -> bool:
+    return isinstance(item, Waveform) and item.index > 0
 
 
 def _beside_annotations(record: Recording, config: Config) -> Iterable[Waveform]:
     """Where the beats came from a WFDB record's annotations, its waveform, if it has one."""
     path = None if isinstance(record, WaveformRecording) else record.annotation_file
-    waveform = read_waveform(path, config.files) if path else None
     start_s = 0.0
-    for item in waveform.decoded() if waveform else ():
-        if isinstance(item, Samples):
-            yield Waveform(start_s, item.channels[0], item.values[0])
-            start_s += len(item.values[0]) / item.channels[0].rate_hz
-        elif isinstance(item, Gap):
-            start_s += item.duration_s
+    try:
+        waveform = read_waveform(path, config.files) if path else None
+        for item in waveform.decoded() if waveform else ():
+            if isinstance(item, Samples):
+                yield Waveform(start_s, item.channels[0], item.values[0])
+                start_s += len(item.values[0]) / item.channels[0].rate_hz
+            elif isinstance(item, Gap):
+                start_s += item.duration_s
+    except InputError as error:
+        log.warning("the record's waveform is left out: %s", error)

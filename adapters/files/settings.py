@@ -2,9 +2,9 @@
 
 from typing import Literal
 
+from monitor.config_tables import Section
 from monitor.errors import InputError
 from monitor.feed import ChannelKind
-from monitor.settings import Section
 from monitor.units import Unit
 
 Separator = Literal["comma", "semicolon", "tab", "bar", "space", "none"]

@@ -2,9 +2,9 @@
 
 from typing import Literal
 
+from monitor.config_tables import Section
 from monitor.errors import InputError
 from monitor.intake.rates import HIGHEST_RATE_HZ, LOWEST_RATES_HZ
-from monitor.settings import Section
 
 PayloadFormat = Literal["auto", "native", "polar", "movesense", "numbers", "bluetooth", "ecg"]
 IntervalUnit = Literal["ms", "s", "us", "1/1024s"]

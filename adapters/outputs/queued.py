@@ -16,6 +16,7 @@ from monitor.events import AlertEvent, Event, WindowEvent
 from monitor.live.hub import MONITOR
 from monitor.live.journal import Journal
 from monitor.live.outbox import Outbox, OutputHealth
+from monitor.store.rows import to_json
 
 log = logging.getLogger("rrwatch")
 
@@ -40,7 +41,7 @@ class QueuedOutput(ABC):
         """Why the receiver turned the last alert down, if it did."""
         self._settings = settings
         key = hashlib.sha256(destination.encode(errors="replace")).hexdigest()[:16]
-        self._outbox = Outbox(key, settings.max_queued, journal)
+        self.outbox = Outbox(key, settings.max_queued, journal)
         self._windows: deque[WindowEvent] = deque(maxlen=settings.max_queued)
         self._batch: Sequence[Event] = ()
         self._batch_since_s = 0.0
@@ -59,7 +60,7 @@ class QueuedOutput(ABC):
     @property
     def queue_depth(self) -> int:
         windows_in_hand = sum(isinstance(event, WindowEvent) for event in self._batch)
-        return len(self._outbox) + len(self._windows) + windows_in_hand
+        return len(self.outbox) + len(self._windows) + windows_in_hand
 
     def health(self) -> OutputHealth:
         """A failure lasts until the queues are empty, so that a slow receiver gives one alert."""
@@ -79,12 +80,12 @@ class QueuedOutput(ABC):
                 if len(self._windows) == self._windows.maxlen:
                     self._drop("window")
                 self._windows.append(event)
-                self._outbox.has_news.set()
+                self.outbox.has_news.set()
             elif isinstance(event, AlertEvent):
-                if self._outbox.is_full:
+                if self.outbox.is_full:
                     self._drop("alert")
-                if event.stream == MONITOR or not self._outbox.is_stored:
-                    self._outbox.put(event)
+                if event.stream == MONITOR or not self.outbox.is_stored:
+                    self.outbox.put([to_json(event)])
 
     async def __aenter__(self) -> Self:
         if self.queue_depth:
@@ -96,7 +97,7 @@ class QueuedOutput(ABC):
         try:
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._settings.flush_s):
-                    await self._outbox.settle()
+                    await self.outbox.settle()
                     while self.queue_depth:
                         self._is_idle.clear()
                         await self._is_idle.wait()
@@ -104,25 +105,25 @@ class QueuedOutput(ABC):
             self._worker.cancel()
             await asyncio.wait([self._worker])
         if self.queue_depth:
-            is_kept = self._outbox.is_stored and len(self._outbox)
+            is_kept = self.outbox.is_stored and len(self.outbox)
             kept = "; the store keeps the alerts for the next start" if is_kept else ""
             log.warning("%s: events left unsent: %s%s", self.name, f"{self.queue_depth:,}", kept)
 
     async def _work(self) -> None:
         while True:
-            self._outbox.has_news.clear()
-            if len(self._outbox):
-                alerts = await self._outbox.take(self.batch_size)
-                for _ in range(self._outbox.dropped - self.dropped.counts["alert"]):
+            self.outbox.has_news.clear()
+            if len(self.outbox):
+                alerts = await self.outbox.take(self.batch_size)
+                for _ in range(self.outbox.dropped - self.dropped.counts["alert"]):
                     self._drop("alert")
                 await self._deliver(alerts)
-                self._outbox.mark_delivered()
+                self.outbox.mark_delivered()
             elif count := min(len(self._windows), self.batch_size):
                 await self._deliver([self._windows.popleft() for _ in range(count)])
             else:
                 self._failure = None
                 self._is_idle.set()
-                await self._outbox.has_news.wait()
+                await self.outbox.has_news.wait()
 
     async def _deliver(self, events: Sequence[Event]) -> None:
         self._batch, self._batch_since_s = events, time.monotonic()

@@ -1,8 +1,8 @@
 """The `[outputs]` table. `configs/mqtt.toml` explains each key."""
 
 from adapters.mqtt.address import refuse_password
+from monitor.config_tables import Section
 from monitor.errors import InputError
-from monitor.settings import Section
 
 
 class OutputSettings(Section, frozen=True):

@@ -81,7 +81,7 @@ class Trends:
         self._show_trends(_broken_at_gaps(scene.windows, reach_s))
         self._show_heat(scene, reach_s)
         _replace(self._alerts, _alert_spans(history, scene))
-        spans_s = history.opened.af_spans_s
+        spans_s = history.stream.opened.af_spans_s
         if spans_s is not None:
             # A replay's labels are revealed as it goes, like everything else on the page.
             spans_s = np.minimum(spans_s[spans_s[:, 0] <= history.now_s], history.now_s)

@@ -19,7 +19,7 @@ from dashboard.moment import window_at
 from dashboard.scene import Scene, View, remembered_from_s, scene_from_memory, scene_from_store
 from dashboard.templating import TEMPLATES
 from dashboard.web.review import added_title
-from monitor.alerts.alerter import RULES
+from monitor.alerts.table import RULES
 from monitor.live.history import StreamHistory, window_table
 
 LONGEST_VIEW_S = 1e9
@@ -38,7 +38,7 @@ class StreamPage:
         assert document.session_context
         self._arguments = document.session_context.request.arguments  # type: ignore[attr-defined]
         self._document, self._board = document, board
-        measures = history.settings.measures
+        measures = history.stream.settings.measures
         self._trends, self._curves = Trends(measures), Curves(measures.scales)
         self._poincare = Poincare()
         self._drawn: object = None
@@ -49,9 +49,9 @@ class StreamPage:
         small = (*self._curves.plots.values(), self._poincare.plot)
         for root in (*self._trends.plots.values(), *small, self._viewport):
             document.add_root(root)
-        document.title = f"{history.name} · rrwatch"
+        document.title = f"{history.stream.name} · rrwatch"
         document.template = TEMPLATES.get_template("stream.html")
-        kinds = {kind: added_title(kind) for rule in RULES for kind in rule.TITLES}
+        kinds = {kind: added_title(kind) for rule in RULES for kind in rule.kinds}
         document.template_variables.update(history=history, heat_tops=HEAT_TOPS, kinds=kinds)
 
     def _on_request(self, attr: str, old: list[float], new: list[float]) -> None:
@@ -78,7 +78,9 @@ class StreamPage:
     async def _window(self, history: StreamHistory, at_s: float) -> np.void | None:
         if at_s >= 0:
             return await window_at(self._board, history, at_s)
-        latest = window_table([history.window] if history.window else [], history.settings.measures)
+        latest = window_table(
+            [history.window] if history.window else [], history.stream.settings.measures
+        )
         return latest[0] if len(latest) else None
 
     async def _stored_scene(self, history: StreamHistory, view: View) -> Scene | None:

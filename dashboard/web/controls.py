@@ -8,10 +8,13 @@ from msgspec.inspect import LiteralType, StructType, type_info
 from tornado.web import HTTPError
 
 from dashboard.web.routes import Route
+from monitor.config_tables import Section
 from monitor.errors import InputError
-from monitor.live.controls import FIXED_TABLES, in_words
+from monitor.live import controls
+from monitor.live.orders import in_words
 from monitor.scoring.knobs import KNOBS
-from monitor.settings import EngineSettings, Section
+from monitor.settings import EngineSettings
+from monitor.stream import Stream
 from monitor.wording import ALERT_TITLES
 
 SHOWN_CHANGES = 8
@@ -43,17 +46,20 @@ def table_title(name: str) -> str:
 
 
 class ControlRoute(Route):
-    def bed_name(self) -> str:
-        """Exactly as given: `get_query_argument` would strip it, and find another bed."""
+    def bed(self) -> Stream:
+        # Exactly as given: `get_query_argument` would strip the name, and find another bed.
         name = self.request.query_arguments.get("name", [b""])[0].decode(errors="replace")
-        if name not in self.board.hub.streams:
+        if name not in self.board.hub.beds:
             raise HTTPError(404, "no bed of this name is being monitored")
-        return name
+        return self.board.hub.beds[name].stream
 
-    def scope(self) -> str | None:
+    def scope(self) -> Stream | None:
         """The bed in `name`, or None for all of them."""
         # Any other query is refused, for a change meant for one bed must never reach them all.
-        return self.bed_name() if self.request.query_arguments.keys() - {"token"} else None
+        return self.bed() if self.request.query_arguments.keys() - {"token"} else None
+
+    def settings_of(self, stream: Stream | None) -> EngineSettings:
+        return self.board.hub.orders.settings_with(stream.thresholds if stream else {})
 
     async def stored(self) -> dict[str, str]:
         """Waits until the change is committed, so that an answer means that it will last."""
@@ -72,15 +78,15 @@ class BedChange(msgspec.Struct, forbid_unknown_fields=True):
 
 class Bed(ControlRoute):
     async def post(self) -> None:
-        name, change, controls = self.bed_name(), self.body_as(BedChange), self.board.hub.controls
+        stream, change, hub = self.bed(), self.body_as(BedChange), self.board.hub
         if (change.label is not None) + (change.pause_s is not None) + change.discharge != 1:
             raise InputError("give one of label, pause_s and discharge")
         if change.label is not None:
-            controls.name_bed(name, change.label)
+            controls.label_bed(hub, stream, change.label)
         elif change.pause_s is not None:
-            controls.pause_alerts(name, change.pause_s)
+            controls.pause_alerts(hub, stream, change.pause_s)
         else:
-            controls.discharge(name)
+            controls.discharge(hub, stream)
         self.reply(await self.stored())
 
 
@@ -96,30 +102,28 @@ class Thresholds(ControlRoute):
         self.reply(self._form(self.scope()))
 
     async def post(self) -> None:
-        name, change = self.scope(), self.body_as(ThresholdChange)
+        stream, change = self.scope(), self.body_as(ThresholdChange)
         if change.reset == bool(change.thresholds):
             raise InputError("give either thresholds or reset")
-        if change.reset:
-            self.board.hub.controls.reset_thresholds(name)
-        else:
-            self.board.hub.controls.set_thresholds(name, change.thresholds)
-        self.reply(await self.stored() | self._form(name))
+        controls.set_thresholds(self.board.hub, stream, change.thresholds or None)
+        self.reply(await self.stored() | self._form(stream))
 
-    def _form(self, name: str | None) -> dict[str, Any]:
-        hub = self.board.hub
-        settings = hub.controls.settings_for(name)
-        inherited = hub.settings if name is None else hub.controls.settings_for(None)
+    def _form(self, stream: Stream | None) -> dict[str, Any]:
+        hub, settings = self.board.hub, self.settings_of(stream)
+        inherited = hub.orders.settings if stream else hub.ward.settings
         tables = [
             {
                 "name": table,
                 "title": table_title(table),
                 "fields": _fields(table, getattr(settings, table), getattr(inherited, table)),
             }
-            for table in sorted(EngineSettings.__struct_fields__, key=table_title)
-            if table not in FIXED_TABLES
+            for table in sorted(settings.__struct_fields__, key=table_title)
+            if table not in controls.FIXED_TABLES
         ]
         log = (
-            each for each in reversed(hub.controls.log) if not name or each.stream in (name, None)
+            each
+            for each in reversed(hub.orders.log)
+            if not (stream and each.stream) or each.recording == stream.number
         )
         changes = [
             {"unix": each.written_unix, "words": f"{each.stream or 'all beds'}: {in_words(each)}"}

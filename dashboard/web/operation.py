@@ -21,7 +21,7 @@ class Health(Route):
     """200 while the monitor keeps up and can store, else 503. It names no stream."""
 
     def get(self) -> None:
-        problems = list(self.board.hub.itself.engine.alerts.open)
+        problems = list(self.board.hub.itself.stream.alerts.open)
         self.set_status(503 if problems else 200)
         self.write({"status": "failing" if problems else "ok", "problems": problems})
 
@@ -42,7 +42,7 @@ class _MonitorCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         hub = self._board.hub
         healths = [feed.source.health() for feed in hub.feeds]
-        histories = [stream.history for stream in hub.streams.values()]
+        histories = list(hub.beds.values())
         gauges = {
             "lag_seconds": (
                 "How long input has waited for the monitor",
@@ -80,7 +80,7 @@ class _MonitorCollector(Collector):
         yield rejected
 
         active = GaugeMetricFamily("rrwatch_active_alerts", "Alerts that are on", labels=["kind"])
-        everyone = (hub.itself.history, *histories)
+        everyone = (hub.itself, *histories)
         kinds = Counter(
             each.raised.kind for history in everyone for each in history.active.values()
         )

@@ -73,7 +73,7 @@ class Episodes(ReviewRoute):
         history = await self.history()
         episodes, verdicts = await self.episodes_and_verdicts(history)
         latest = list(episodes.values())[-MAX_EPISODES:]
-        rows = [_alert_row(episode, verdicts.get(episode.raised.id)) for episode in latest]
+        rows = [_alert_row(each, history, verdicts.get(each.raised.id)) for each in latest]
         rows += [_added_row(each) for each in verdicts.values() if each.verdict == "missed"]
         now_s, notes = history.now_s, []
         if (number := history.recording) is None:
@@ -158,9 +158,9 @@ def _episodes(alerts: list[AlertEvent]) -> dict[str, Episode]:
     return episodes
 
 
-def _alert_row(episode: Episode, verdict: Verdict | None) -> Summary:
+def _alert_row(episode: Episode, history: StreamHistory, verdict: Verdict | None) -> Summary:
     return {
-        **summaries.alert(episode),
+        **summaries.alert(episode, history.stream),
         "priority": episode.worst.priority,
         "evidence": without_folders(evidence_in_words(episode.worst)),
         "is_alert": True,

@@ -13,8 +13,8 @@ from dashboard.templating import TEMPLATES
 from dashboard.web import summaries
 from monitor.errors import InputError
 from monitor.events import ENCODER
+from monitor.live.controls import acknowledge
 from monitor.live.history import StreamHistory
-from monitor.live.hub import MONITOR
 from monitor.pace import parse_speed
 from monitor.paths import as_unicode, without_folders
 
@@ -91,8 +91,8 @@ class Stream(Route):
         history = await self.board.find(self.request.query_arguments)
         self.reply(
             {
-                "stream": history and summaries.stream(self.board, history),
-                "is_running": bool(history and self.board.running(history)),
+                "stream": history and summaries.stream_page(history),
+                "is_running": bool(history and self.board.is_running(history)),
                 **self.listed_alerts(),
             }
         )
@@ -136,11 +136,8 @@ class Acknowledgement(msgspec.Struct, forbid_unknown_fields=True):
 
 class Acknowledge(Route):
     def post(self) -> None:
-        hub, found = self.board.hub, 0
-        for name, alert_id in self.body_as(Acknowledgement).alerts:
-            stream = hub.itself if name == MONITOR else hub.streams.get(name)
-            found += bool(stream and stream.acknowledge(alert_id))
-        self.reply({"acknowledged": found})
+        alerts = self.body_as(Acknowledgement).alerts
+        self.reply({"acknowledged": sum(acknowledge(self.board.hub, *each) for each in alerts)})
 
 
 class ReplayChange(msgspec.Struct, forbid_unknown_fields=True):
@@ -152,7 +149,7 @@ class ReplayChange(msgspec.Struct, forbid_unknown_fields=True):
 class Replay(Route):
     async def post(self) -> None:
         history, change = await self.history(), self.body_as(ReplayChange)
-        pace = history.opened.pace
+        pace = history.stream.opened.pace
         if pace is None:
             raise HTTPError(409, "this stream is not a replay")
         speed = None if change.speed is None else parse_speed(change.speed)

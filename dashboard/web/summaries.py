@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.board import Board
 from dashboard.moment import heart_rate_bpm
-from monitor.live.controls import Bed
 from monitor.live.history import NO_ALERT, URGENCY, Episode, StreamHistory
-from monitor.live.hub import VACANT, Hub
+from monitor.live.hub import Hub
 from monitor.paths import without_folders
+from monitor.stream import Stream
 from monitor.wording import ALERT_TITLES, evidence_in_words
 
 Summary = dict[str, Any]
@@ -22,98 +21,97 @@ Summary = dict[str, Any]
 MAX_TILES, MAX_LISTED_ALERTS, MAX_LISTED_FOR_A_BED = 240, 200, 20
 SPARKLINE_POINTS, SPARKLINE_WINDOWS = 60, 120
 STALE_AFTER_S = 6.0  # chest straps can be four seconds late
+VACANT = "discharged; the next beats start a new recording"
 FAILED, PAUSED = (URGENCY["technical"], False), (URGENCY["low"], True)
 
 
 def ward(hub: Hub, search: str) -> Summary:
-    histories = found = [stream.history for stream in hub.streams.values()]
-    beds, paused = hub.controls.beds, _paused_beds(hub)
+    histories = found = list(hub.beds.values())
     if wanted := search.casefold():
-        named = {name for name, bed in beds.items() if wanted in bed.label.casefold()}
-        found = [each for each in found if wanted in each.name.casefold() or each.name in named]
+        found = [each for each in found if wanted in _names(each.stream).casefold()]
+    paused = _paused_beds(hub)
 
     def rank(history: StreamHistory) -> tuple[tuple[int, bool], str]:
-        quiet = FAILED if history.state == "failed" else NO_ALERT
-        return PAUSED if history.name in paused else min(history.ranks.tile, quiet), history.name
+        name, quiet = history.stream.name, FAILED if history.stream.state == "failed" else NO_ALERT
+        return PAUSED if name in paused else min(history.ranks.tile, quiet), name
 
     fresh_s = time.monotonic() - STALE_AFTER_S
     return {
         "streams": len(histories),
         "receiving": sum(
-            history.state == "started" and history.heard_s > fresh_s for history in histories
+            history.stream.state == "started" and history.heard_s > fresh_s for history in histories
         ),
         "paused": len(paused),
-        "tiles": [
-            tile(each, hub.controls.bed(each.name)) for each in nsmallest(MAX_TILES, found, rank)
-        ],
+        "tiles": [tile(each) for each in nsmallest(MAX_TILES, found, rank)],
     }
 
 
 def listed_alerts(hub: Hub) -> Summary:
     """Every alert that is on, or that nobody has acknowledged, in the order for the banner."""
     paused = _paused_beds(hub)
-    histories = [
-        each.history for each in (hub.itself, *hub.streams.values()) if each.history.listed
-    ]
+    histories = [each for each in (hub.itself, *hub.beds.values()) if each.listed]
     # The foremost alerts can only be those of the streams whose own first is foremost.
     foremost = nsmallest(
-        MAX_LISTED_ALERTS, histories, lambda each: (each.name in paused, each.ranks.foremost_alert)
+        MAX_LISTED_ALERTS,
+        histories,
+        lambda each: (each.stream.name in paused, each.ranks.foremost_alert),
     )
     episodes = nsmallest(
         MAX_LISTED_ALERTS,
-        (episode for history in foremost for episode in history.listed.values()),
-        lambda episode: (episode.raised.stream in paused, episode.order),
+        ((episode, history.stream) for history in foremost for episode in history.listed.values()),
+        lambda pair: (pair[1].name in paused, pair[0].order),
     )
     return {
         "listed": sum(len(history.listed) for history in histories),
-        "alerts": [alert(each, hub.controls.bed(each.raised.stream)) for each in episodes],
+        "alerts": [alert(*pair) for pair in episodes],
     }
 
 
-def tile(history: StreamHistory, bed: Bed) -> Summary:
-    window, pace = history.window, history.opened.pace
+def tile(history: StreamHistory) -> Summary:
+    window, stream, pace = history.window, history.stream, history.stream.opened.pace
+    state = "ended" if stream.state == "vacant" else stream.state
     recent = history.windows[-SPARKLINE_WINDOWS:]
     trend = recent["apmse"][:: -(len(recent) // (SPARKLINE_POINTS + 1) + 1)][::-1]
     age_s = time.monotonic() - history.heard_s
     showing = {id_: each for id_, each in history.listed.items() if each.active or each.is_news}
     return {
-        "name": history.name,
-        "label": bed.label,
-        "simulated": history.opened.simulated,
-        "optical": history.optical,
-        "contact": history.contact,
-        "battery_pct": history.battery_pct,
-        "state": "paused" if pace and pace.paused and history.state == "started" else history.state,
-        "vacant": history.detail == VACANT,
+        "name": stream.name,
+        "label": stream.bed_label,
+        "simulated": stream.opened.simulated,
+        "optical": stream.optical,
+        "contact": stream.intake.contact,
+        "battery_pct": stream.intake.battery_pct,
+        "state": "paused" if pace and pace.paused and state == "started" else state,
+        "vacant": stream.state == "vacant",
         "age_s": age_s,
-        "stale": age_s > STALE_AFTER_S or history.state != "started" or bool(pace and pace.paused),
+        "stale": age_s > STALE_AFTER_S or stream.state != "started" or bool(pace and pace.paused),
         "heart_rate": heart_rate_bpm(history.beats, history.now_s),
-        "fill": min(history.beat / history.settings.measures.window, 1),
+        "fill": min(history.beat / stream.settings.measures.window, 1),
         "apmse": window and window.apmse,
         "af_probability": window and window.af_probability,
         "threshold": window and window.threshold,
         "trend": trend.astype(np.float64).round(2),
-        "alerts_paused_s": bed.paused_for_s,
-        "own_thresholds": bool(bed.thresholds),
-        "active": _in_order(history.active, bed),
-        "showing": _in_order(showing, bed),
+        "alerts_paused_s": _paused_for_s(stream),
+        "own_thresholds": bool(stream.thresholds),
+        "active": _in_order(history.active, stream),
+        "showing": _in_order(showing, stream),
     }
 
 
-def stream(board: Board, history: StreamHistory) -> Summary:
-    window, pace, opened = history.window, history.opened.pace, history.opened
-    bed = board.hub.controls.bed(history.name) if board.running(history) else Bed()
+def stream_page(history: StreamHistory) -> Summary:
+    window, stream, opened = history.window, history.stream, history.stream.opened
+    pace = opened.pace
     episodes = islice(reversed(history.episodes.values()), MAX_LISTED_ALERTS)
     first_s = float(history.beats["time_s"][0]) if history.is_whole and len(history.beats) else 0
     return {
-        **tile(history, bed),
+        **tile(history),
         "source": without_folders(opened.source),
-        "detail": without_folders(history.detail),
+        "detail": VACANT if stream.state == "vacant" else without_folders(stream.detail),
         "live": opened.live,
-        "origin": _to_the_millisecond(board.origin(history)),
+        "origin": _to_the_millisecond(stream.timeline.origin),
         "recording": history.recording,
         "beat": history.beat,
-        "window": history.settings.measures.window,
+        "window": stream.settings.measures.window,
         "first_s": 0 if history.has_waveform else first_s,
         "now_s": history.now_s,
         "amse": window and window.amse,
@@ -122,8 +120,8 @@ def stream(board: Board, history: StreamHistory) -> Summary:
         "undefined": window.undefined if window else {},
         "flags": window.flags if window else [],
         "has_ecg": history.has_waveform,
-        "listed": _in_order(history.listed, bed),
-        "episodes": [alert(episode, bed) for episode in episodes],
+        "listed": _in_order(history.listed, stream),
+        "episodes": [alert(episode, stream) for episode in episodes],
         "alert_changes": history.alert_changes,
         "replay": pace
         and {
@@ -134,12 +132,12 @@ def stream(board: Board, history: StreamHistory) -> Summary:
     }
 
 
-def alert(episode: Episode, bed: Bed | None = None) -> Summary:
+def alert(episode: Episode, stream: Stream) -> Summary:
     raised, latest = episode.raised, episode.latest
     return {
         "id": raised.id,
         "stream": raised.stream,
-        "label": bed.label if bed else "",
+        "label": stream.bed_label,
         "kind": raised.kind,
         "title": ALERT_TITLES.get(raised.kind, raised.kind),
         "evidence": without_folders(evidence_in_words(episode.shown)),
@@ -147,7 +145,7 @@ def alert(episode: Episode, bed: Bed | None = None) -> Summary:
         "active": episode.active,
         "acknowledged": episode.acknowledged,
         "is_news": episode.is_news,
-        "paused": bool(bed and bed.paused_for_s),
+        "paused": bool(_paused_for_s(stream)),
         "raised_s": raised.time,
         "onset_s": raised.since,
         "end_s": None if episode.active else latest.since,
@@ -157,14 +155,22 @@ def alert(episode: Episode, bed: Bed | None = None) -> Summary:
     }
 
 
-def _in_order(episodes: dict[str, Episode], bed: Bed) -> list[Summary]:
+def _in_order(episodes: dict[str, Episode], stream: Stream) -> list[Summary]:
     foremost = nsmallest(MAX_LISTED_FOR_A_BED, episodes.values(), lambda episode: episode.order)
-    return [alert(episode, bed) for episode in foremost]
+    return [alert(episode, stream) for episode in foremost]
+
+
+def _names(stream: Stream) -> str:
+    return f"{stream.name}\n{stream.bed_label}"
 
 
 def _paused_beds(hub: Hub) -> set[str]:
-    now_unix, beds = time.time(), hub.controls.beds
-    return {n for n, bed in beds.items() if bed.paused_until_unix > now_unix and n in hub.streams}
+    now_unix = time.time()
+    return {name for name, each in hub.beds.items() if each.stream.paused_until_unix > now_unix}
+
+
+def _paused_for_s(stream: Stream) -> float:
+    return max(stream.paused_until_unix - time.time(), 0.0)
 
 
 def _length_s(episode: Episode) -> float | None:

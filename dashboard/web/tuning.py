@@ -18,6 +18,7 @@ from dashboard.charts.record import RecordChart, apmse_columns, beat_columns, la
 from dashboard.templating import TEMPLATES
 from dashboard.web.controls import ControlRoute, table_title
 from monitor.errors import InputError
+from monitor.live.controls import set_thresholds
 from monitor.paths import without_folders
 from monitor.scoring.columns import LIVE, cells
 from monitor.scoring.figures import figures, pool
@@ -94,7 +95,7 @@ class TuningRoute(ControlRoute):
 
     @property
     def running(self) -> EngineSettings:
-        return self.board.hub.controls.settings_for(None)
+        return self.settings_of(None)
 
     def settings_with(self, values: dict[str, float]) -> EngineSettings:
         if unknown := values.keys() - {knob.name for knob in knobs_in_use(self.running)}:
@@ -108,12 +109,12 @@ class TuningRoute(ControlRoute):
 class TuningPage(TuningRoute):
     async def get(self) -> None:
         names, settings, hub = await self.bench.names(), self.running, self.board.hub
-        beds = islice(hub.streams, MAX_OFFERED_BEDS)
+        beds = islice(hub.beds.items(), MAX_OFFERED_BEDS)
         variables = {
             "names": names,
             "chosen": [name for name in self.get_query_arguments("record") if name in names]
             or names[:3],
-            "beds": {name: hub.controls.bed(name).label or name for name in beds},
+            "beds": {name: each.stream.bed_label or name for name, each in beds},
             "table_title": table_title,
             "most": MAX_RECORDS,
             "knobs": [(knob, knob.value_in(settings)) for knob in knobs_in_use(settings)],
@@ -158,14 +159,13 @@ class Apply(TuningRoute):
     """Puts the knobs' values in force, for the bed in `name` or else for all."""
 
     async def post(self) -> None:
-        name, tuned = self.scope(), self.settings_with(self.body_as(Values).values)
-        controls = self.board.hub.controls
+        stream, tuned = self.scope(), self.settings_with(self.body_as(Values).values)
         changes: dict[str, dict[str, float]] = {}
         for knob in knobs_in_use(tuned):
-            if knob.value_in(tuned) != knob.value_in(controls.settings_for(name)):
+            if knob.value_in(tuned) != knob.value_in(self.settings_of(stream)):
                 changes.setdefault(knob.table, {})[knob.key] = knob.value_in(tuned)
         if changes:
-            controls.set_thresholds(name, changes)
+            set_thresholds(self.board.hub, stream, changes)
         self.reply({"changed": sum(map(len, changes.values())), **await self.stored()})
 
 

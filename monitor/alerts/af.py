@@ -1,16 +1,17 @@
 """The AF rule: an irregularly irregular rhythm, weighed with its P waves and with apMSE."""
 
 import math
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
-from monitor.alerts.apmse_drop import APMSE_DROP, track_drop, tune_drop
-from monitor.alerts.decision import DECISION, decide, tune_decision
+from monitor.alerts.apmse_drop import APMSE_DROP, ApmseDropSettings, track_drop, tune_drop
+from monitor.alerts.decision import DECISION, DecisionSettings, decide, tune_decision
+from monitor.alerts.kernel import rule_kernel
 from monitor.alerts.p_waves import P_WAVES, weigh_p_waves
-from monitor.alerts.rule import AlertChange, Evidence, Rule, rule_state
-from monitor.batch import NO_WINDOW, Record, Records
-from monitor.kernel import brief_kernel, fixed_types
-from monitor.rhythm.settings import DecisionSettings
-from monitor.settings import EngineSettings
+from monitor.alerts.register import AlertChange
+from monitor.alerts.rule import Evidence, KernelRule, rule_state
+from monitor.batch import NO_WINDOW, Observations, Record, Records
+from monitor.events import AlertKind
 
 IRREGULAR, NO_P, DROP = "irregular_rhythm", "no_p_waves", "apmse_drop"
 
@@ -20,8 +21,18 @@ NO_P_DECISION = DecisionSettings(
 )
 
 
-@fixed_types
-@brief_kernel
+class RhythmSettings(DecisionSettings, frozen=True):
+    enabled: bool = True
+    apmse_weight: float = 1.0
+    atrial_weight: float = 2.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require("apmse_weight", 0)
+        self.require("atrial_weight", 0)
+
+
+@rule_kernel
 def _next_turn(beats: Records, windows: Records, start: int, states: Records) -> int:
     """Stops where a piece of evidence comes or goes, and at a drop that nothing explains."""
     for i in range(start, len(beats)):
@@ -50,21 +61,21 @@ def _next_turn(beats: Records, windows: Records, start: int, states: Records) ->
     return len(beats)
 
 
-@brief_kernel
+@rule_kernel
 def _is_unexplained(state: Record, window: Record) -> bool:
     """Whether a window is low, though there is no AF in it and no alert."""
     is_low = state.apmse_drop.on and window.is_judged and window.apmse < window.threshold
     return bool(is_low and not state.is_open and window.start_s >= state.af_ended_s)
 
 
-class AfRule(Rule):
+class AfRule(KernelRule):
     """`af` follows the rhythm, or apMSE where that stands alone. An episode has one alert.
 
     Beside the rhythm, a drop joins the evidence of an `af` alert, and otherwise raises
     `complexity_drop`. It does not while AF is still inside the window, for that explains it.
     """
 
-    TITLES: ClassVar = {"af": "Possible AF", "complexity_drop": "Complexity drop"}
+    kinds: ClassVar = {"af": "Possible AF", "complexity_drop": "Complexity drop"}
     EVIDENCE: ClassVar = {
         IRREGULAR: Evidence(
             "irregular rhythm", "The intervals are irregular, with no pattern that repeats."
@@ -88,51 +99,61 @@ class AfRule(Rule):
         **{IRREGULAR: DECISION, NO_P: DECISION, DROP: APMSE_DROP},
     )
     next_turn = staticmethod(_next_turn)
-    STATE = (*Rule.STATE, "_present_since_s")
 
-    def is_enabled(self, settings: EngineSettings) -> bool:
-        return settings.rhythm.enabled or settings.apmse_drop.enabled
+    @classmethod
+    def tables(cls) -> dict[str, type[Any]]:
+        return {"apmse_drop": ApmseDropSettings, "rhythm": RhythmSettings}
 
-    def retune(self, settings: EngineSettings) -> None:
-        if self.state["follows_rhythm"] != settings.rhythm.enabled:
-            self._start_afresh()  # `af` now means something else
-        super().retune(settings)
+    @classmethod
+    def watched(cls, settings: Any) -> Mapping[AlertKind, str]:
+        # One of the two can raise `af`. It takes both to tell a drop from AF.
+        return dict([*cls.kinds.items()][: settings.rhythm.enabled + settings.apmse_drop.enabled])
 
-    def tune(self, settings: EngineSettings) -> None:
+    @classmethod
+    def limit_in_words(cls, settings: Any, kind: AlertKind) -> str:
+        return "apMSE falls without AF" if kind == "complexity_drop" else ""
+
+    def retune(self, settings: Any, now_s: float) -> None:
+        if self.state["follows_rhythm"] != settings.rhythm.enabled:  # `af` means something else
+            self.forget()
+            for kind in self.kinds:
+                self.alerts.clear(kind, now_s)
+        super().retune(settings, now_s)
+
+    def tune(self, settings: Any) -> None:
         state, rhythm = self.state, settings.rhythm
-        self._leading = IRREGULAR if rhythm.enabled else DROP
-        if not settings.apmse_drop.enabled:
-            self._forget(DROP)
-            self._open.pop("complexity_drop", None)
-            self._note_open()
-        if not rhythm.atrial_weight:
-            self._forget(NO_P)
+        for evidence, is_used in (
+            (DROP, settings.apmse_drop.enabled),
+            (NO_P, rhythm.atrial_weight),
+        ):
+            if not is_used:
+                state[evidence] = self.BLANK[evidence]
+                self.memory.pop(evidence, None)
         state["follows_rhythm"] = rhythm.enabled
         state["apmse_weight"], state["atrial_weight"] = rhythm.apmse_weight, rhythm.atrial_weight
         tune_decision(state[IRREGULAR], rhythm)
         tune_decision(state[NO_P], NO_P_DECISION)
         tune_drop(state[DROP], settings.apmse_drop, settings.measures.step)
 
-    def turn(self, position: int, beat: Record, window: Record | None) -> list[AlertChange]:
-        changes, state = self._weigh(position), self.state
-        if window is not None and _is_unexplained(state, window):
-            since_s = max(self._present_since_s[DROP], state["af_ended_s"])
-            changes.append(self._raise(position, "complexity_drop", since_s, [DROP], "low"))
-        return changes
+    def turn(self, beat: Record, seen: Observations) -> None:
+        self._weigh()
+        state = self.state
+        state["is_open"] = self.is_open
+        if beat["window"] != NO_WINDOW and _is_unexplained(state, seen.windows[beat["window"]]):
+            since_s = max(self.memory[DROP], state["af_ended_s"])
+            self.alerts.begin("complexity_drop", since_s, [DROP], "", "low")
 
-    def resume(self, stored: list[AlertChange]) -> None:
+    def resume(self, found: Mapping[AlertKind, AlertChange], now_s: float) -> None:
         """This rule goes by beats alone, so what it has found again in them stands."""
+        for kind in self.kinds:
+            if alert := found.get(kind):
+                self.alerts.begin(kind, *alert[3:])
+            else:
+                self.alerts.clear(kind, now_s)
 
-    def _start_afresh(self) -> None:
-        super()._start_afresh()
-        self._present_since_s: dict[str, float] = {}
-
-    def _forget(self, evidence: str) -> None:
-        self.state[evidence] = self.BLANK[evidence]
-        self._present_since_s.pop(evidence, None)
-
-    def _weigh(self, position: int) -> list[AlertChange]:
-        state, present, ended_s = self.state, self._present_since_s, {}
+    def _weigh(self) -> None:
+        # `memory` has the onset of each piece of evidence that is present, in the order they came.
+        state, alerts, present, ended_s = self.state, self.alerts, self.memory, {}
         for name in (DROP, IRREGULAR, NO_P):
             found = state[name]
             if found["on"] and name not in present:
@@ -141,21 +162,19 @@ class AfRule(Rule):
                 del present[name]
                 ended_s[name] = float(found["since_s"])
 
-        changes = []
-        af_since_s = present.get(self._leading)
-        if "af" in self._open and af_since_s is None:
-            state["af_ended_s"] = ended_s[self._leading]
-            changes.append(self._clear(position, "af", ended_s[self._leading]))
-        elif "complexity_drop" in self._open and af_since_s is not None:
-            changes.append(self._clear(position, "complexity_drop", af_since_s))
-        elif "complexity_drop" in self._open and DROP in ended_s:
-            changes.append(self._clear(position, "complexity_drop", ended_s[DROP]))
-
-        if "af" in self._open:
-            evidence = self._alert("af").evidence
-            if joined := [each for each in present if each not in evidence]:
-                changes.append(self._update(position, "af", evidence=evidence + joined))
+        leading = IRREGULAR if state["follows_rhythm"] else DROP
+        af_since_s = present.get(leading)
+        if "af" in alerts.open and af_since_s is None:
+            state["af_ended_s"] = ended_s[leading]
+            alerts.clear("af", ended_s[leading])
         elif af_since_s is not None:
-            evidence = sorted(present, key=lambda each: each != self._leading)
-            changes.append(self._raise(position, "af", af_since_s, evidence, "medium"))
-        return changes
+            alerts.clear("complexity_drop", af_since_s)
+        elif DROP in ended_s:
+            alerts.clear("complexity_drop", ended_s[DROP])
+
+        if af := alerts.open.get("af"):
+            if joined := [each for each in present if each not in af.evidence]:
+                alerts.update("af", evidence=af.evidence + joined)
+        elif af_since_s is not None:
+            evidence = sorted(present, key=lambda each: each != leading)
+            alerts.begin("af", af_since_s, evidence, "", "medium")

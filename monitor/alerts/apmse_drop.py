@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from monitor.alerts.kernel import rule_kernel
 from monitor.batch import Record, record
-from monitor.kernel import brief_kernel
-from monitor.settings import ApmseDropSettings
+from monitor.config_tables import Section
 
 # The baseline counts once it has seen this share of `baseline_beats`.
 BASELINE_READY_SHARE = 0.25
@@ -17,6 +17,27 @@ _LIMITS = (
     "clear_share",
     "clear_hold_s",
 )
+
+
+class ApmseDropSettings(Section, frozen=True):
+    enabled: bool = True
+    raise_below: float = 0.25
+    clear_above: float = 0.40
+    raise_share: float = 0.30
+    clear_share: float = 0.45
+    baseline_beats: int = 20_000
+    raise_hold_s: float = 120.0
+    clear_hold_s: float = 120.0
+
+    def __post_init__(self) -> None:
+        for key in ("raise_below", "clear_above", "raise_hold_s", "clear_hold_s"):
+            self.require(key, 0)
+        self.require("raise_share", 0, 1)
+        self.require("clear_share", 0, 1)
+        self.require("baseline_beats", 1, 10**9)
+        self.require_order("raise_below", "clear_above")
+        self.require_order("raise_share", "clear_share")
+
 
 APMSE_DROP = record(
     enabled=False,
@@ -36,7 +57,7 @@ def tune_drop(state: Record, settings: ApmseDropSettings, step: int) -> None:
     state["memory_windows"] = max(settings.baseline_beats / step, 1.0)
 
 
-@brief_kernel
+@rule_kernel
 def track_drop(state: Record, window: Record) -> bool:
     """Take one window into an `APMSE_DROP`, and say whether it turned.
 

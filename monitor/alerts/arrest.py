@@ -1,17 +1,15 @@
 """The arrest rule: a connected ECG that shows no heartbeat. Intervals alone never raise it."""
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from monitor.alerts.rule import AlertChange, Evidence, Rule, rule_state
-from monitor.batch import Record, Records
+from monitor.alerts.kernel import rule_kernel
+from monitor.alerts.rule import Evidence, KernelRule, Rule, RulePriority, rule_state
+from monitor.batch import Observations, Record, Records
 from monitor.feed import Arrest, Signal
-from monitor.kernel import brief_kernel, fixed_types
-from monitor.settings import EngineSettings
 
 
-@fixed_types
-@brief_kernel
+@rule_kernel
 def _next_turn(beats: Records, windows: Records, start: int, states: Records) -> int:
     """Stops where beats have been back for long enough."""
     for i in range(start, len(beats)):
@@ -26,13 +24,13 @@ def _next_turn(beats: Records, windows: Records, start: int, states: Records) ->
     return len(beats)
 
 
-class ArrestRule(Rule):
+class ArrestRule(KernelRule):
     """A quiet trace is `asystole`. One that swings is `chaotic_ecg`, which is not a diagnosis.
 
     Both stay on until beats are back. If the lead comes off, `signal_lost` takes their place.
     """
 
-    TITLES: ClassVar = {"asystole": "Asystole", "chaotic_ecg": "No distinct beats"}
+    kinds: ClassVar = {"asystole": "Asystole", "chaotic_ecg": "No distinct beats"}
     EVIDENCE: ClassVar = {
         "no_heartbeat": Evidence(
             "no heartbeat", "The lead is connected, and no channel shows a heartbeat."
@@ -43,6 +41,7 @@ class ArrestRule(Rule):
             "The monitor cannot tell a dangerous rhythm from heavy artefact: check the patient.",
         ),
     }
+    NEEDS_ECG = True
     BLANK = rule_state(
         limit_s=0.0,
         clear_hold_s=0.0,
@@ -51,31 +50,33 @@ class ArrestRule(Rule):
     )
     next_turn = staticmethod(_next_turn)
 
-    def is_enabled(self, settings: EngineSettings) -> bool:
-        return settings.asystole.enabled
+    class Settings(Rule.Settings, frozen=True):
+        priority: RulePriority = "high"
+        limit_s: float = 4.0
+        clear_hold_s: float = 3.0
 
-    def tune(self, settings: EngineSettings) -> None:
-        state, self._settings = self.state, settings.asystole
-        state["limit_s"], state["clear_hold_s"] = (
-            self._settings.limit_s,
-            self._settings.clear_hold_s,
-        )
+        def __post_init__(self) -> None:
+            self.require("limit_s", 2, 60)
+            self.require("clear_hold_s", 0)
 
-    def notice(self, item: Arrest | Signal) -> list[AlertChange]:
+    def tune(self, settings: Any) -> None:
+        for name in ("limit_s", "clear_hold_s"):
+            self.state[name] = getattr(self.settings, name)
+
+    def notice(self, item: Arrest | Signal) -> None:
         if isinstance(item, Signal):
-            return self._clear_all(0, self.state["last_s"]) if item.state == "lost" else []
-        if item.time_s - item.since_s < self._settings.limit_s and not item.chaotic:
-            return []
-        self.state["back_since_s"], self.state["last_s"] = math.inf, item.time_s
-        kind, evidence = ("asystole", "no_heartbeat")
-        if item.chaotic:
-            kind, evidence = ("chaotic_ecg", "chaotic_trace")
-        if kind in self._open:
-            return []
-        return [self._raise(0, kind, item.since_s, [evidence], self._settings.priority)]
+            if item.state == "lost":
+                self._clear_all(self.state["last_s"])
+        elif item.chaotic or item.time_s - item.since_s >= self.settings.limit_s:
+            self.state["back_since_s"], self.state["last_s"] = math.inf, item.time_s
+            kind, evidence = ("asystole", "no_heartbeat")
+            if item.chaotic:
+                kind, evidence = ("chaotic_ecg", "chaotic_trace")
+            self.alerts.begin(kind, item.since_s, [evidence], "", self.settings.priority)
 
-    def turn(self, position: int, beat: Record, window: Record | None) -> list[AlertChange]:
-        return self._clear_all(position, self.state["back_since_s"])
+    def turn(self, beat: Record, seen: Observations) -> None:
+        self._clear_all(self.state["back_since_s"])
 
-    def _clear_all(self, position: int, since_s: float) -> list[AlertChange]:
-        return [self._clear(position, kind, since_s) for kind in list(self._open)]
+    def _clear_all(self, since_s: float) -> None:
+        for kind in [kind for kind in self.alerts.open if kind in self.kinds]:
+            self.alerts.clear(kind, since_s)

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from monitor.alerts.rule import AlertChange
-from monitor.batch import NO_WINDOW, Record, Records, Table, record
+from monitor.alerts.register import AlertChange
+from monitor.batch import NO_WINDOW, Observations, Record, Records, Table, record
 from monitor.kernel import brief_kernel, fixed_types
 from monitor.scoring.beats import MAX_WEIGHT_S
 
 SHORTEST_BREAK_S = 0.5
 MAX_KNOTS = 64
 
-BLANK_BURDEN = record(
+_BLANK = record(
     monitored_us=0,
     af_us=0,
     in_af=False,
@@ -23,52 +23,48 @@ BLANK_BURDEN = record(
 )
 
 
-class Burden:
-    """One stream's. It counts whole microseconds, so that batch size cannot change the rounding.
+class Burdens:
+    """It counts whole microseconds, so that batch size cannot change the rounding.
 
     An alert comes and goes late, so the time since the real change is moved across. Gaps are no
     part of that time: the knots are monitored time against stream time, with a corner at each end
     of a gap. At their bound, the corner that matters least is dropped.
     """
 
-    def __init__(self, table: Table, slot: int) -> None:
-        self._table, self._slot = table, slot
-        table.reset(slot)
+    def __init__(self) -> None:
+        self.states = Table(_BLANK)
 
-    @property
-    def monitored_us(self) -> int:
-        return int(self._state["monitored_us"])
+    def count(self, seen: Observations, changes: list[AlertChange]) -> None:
+        """Count a batch, given its alerts in order, and fill in its windows' `af_burden`."""
+        beats, windows, counted = seen.beats, seen.windows, 0
+        for change in changes:
+            _count(beats, windows, counted, change.position + 1, self.states.rows)
+            counted = change.position + 1
+            self.note(beats["slot"][change.position], change)
+        _count(beats, windows, counted, len(beats), self.states.rows)
 
-    @property
-    def af_us(self) -> int:
-        return int(self._state["af_us"])
-
-    def note(self, change: AlertChange) -> None:
+    def note(self, slot: int, change: AlertChange) -> None:
         """An alert has changed, at the last interval that was counted."""
         if change.kind == "af" and change.state != "updated":
-            state, monitored_us = self._state, self.monitored_us
+            state = self.states.rows[slot]
+            monitored_us = int(state["monitored_us"])
             state["in_af"] = in_af = change.state == "raised"
             times_s = np.append(state["knot_s"][: state["knots"]], state["last_s"])
             totals_us = np.append(state["knot_us"][: state["knots"]], monitored_us)
             late_us = monitored_us - round(np.interp(change.since_s, times_s, totals_us))
-            af_us = self.af_us + (late_us if in_af else -late_us)
+            af_us = int(state["af_us"]) + (late_us if in_af else -late_us)
             state["af_us"] = min(max(af_us, 0), monitored_us)
 
-    def resume(self, monitored_us: int, af_us: int, in_af: bool) -> None:
+    def resume(self, slot: int, monitored_us: int, af_us: int, in_af: bool) -> None:
         """Take up the stored totals, which may cover more than was counted here."""
-        state = self._state
-        state["knot_us"] += monitored_us - self.monitored_us
+        state = self.states.rows[slot]
+        state["knot_us"] += monitored_us - state["monitored_us"]
         state["monitored_us"], state["af_us"], state["in_af"] = monitored_us, af_us, in_af
-
-    @property
-    def _state(self) -> Record:
-        return self._table.rows[self._slot]
 
 
 @fixed_types
 @brief_kernel
-def count_burden(beats: Records, windows: Records, begin: int, end: int, states: Records) -> None:
-    """Count the intervals [begin, end) of a batch, and fill in their windows' `af_burden`."""
+def _count(beats: Records, windows: Records, begin: int, end: int, states: Records) -> None:
     for i in range(begin, end):
         beat = beats[i]
         state, weight_ms = states[beat.slot], min(beat.rr_ms, MAX_WEIGHT_S * 1000)

@@ -5,14 +5,16 @@ evidence against takes away, and the sum never falls below zero. The rule turns 
 reaches its threshold, and the change is dated from where the sum last left zero.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from monitor.alerts.kernel import inlined_rule_kernel, rule_kernel
 from monitor.arrays import Floats
 from monitor.batch import Record, Records, record
-from monitor.kernel import brief_kernel, inlined_kernel
-from monitor.rhythm.settings import CERTAIN_LOG_ODDS, DecisionSettings
+from monitor.config_tables import Section
+from monitor.errors import InputError
 
 LONGEST_BEAT_S = 2.0  # so that one pause or gap cannot decide
 WITH_ECG = 2.0  # a beat may count this many times as much where the atria bear witness too
@@ -24,6 +26,48 @@ WARY_AFTER_S, UNWARY_AFTER_S = 6 * 3600.0, 120.0
 # The scorer needs a few beats to notice a change, so the true one is this much earlier.
 ONSET_LAG_S = 6.0
 END_LAG_S = 5.0
+
+# This far past the margin a beat counts in full, and no more, so a short burst cannot decide.
+CERTAIN_LOG_ODDS = 3.0
+
+
+class DecisionSettings(Section, frozen=True):
+    """How much evidence turns the rule on and off.
+
+    Evidence is counted in seconds of certainty: a beat that is surely AF, or surely not, counts
+    for its whole interval, and a doubtful beat for a part of it.
+    """
+
+    bias: float = 0.5
+    """Added to every log-odds. Higher is more sensitive."""
+
+    margin: float = 1.25
+    """Log-odds within this of zero favour the present state. Higher splits fewer episodes."""
+
+    raise_s: float = 8.0
+    """Evidence for AF that turns the rule on."""
+
+    clear_s: float = 6.0
+    """Evidence against AF that turns it off."""
+
+    head_start: float = 0.65
+    """The share of `raise_s` that a stream starts with, since nothing yet speaks against AF."""
+
+    wariness: float = 1.0
+    """Added to the margin for raising, by degrees, over six hours without AF."""
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.bias):
+            raise InputError(f"bias must be finite, not {self.bias}")
+        if not 0 <= self.margin < math.inf:
+            raise InputError(f"margin must be zero or more, and finite, not {self.margin}")
+        for name, limit in (("head_start", 1), ("wariness", CERTAIN_LOG_ODDS)):
+            if not 0 <= (value := getattr(self, name)) < limit:
+                raise InputError(f"{name} must be from 0 to under {limit:g}, not {value}")
+        for name, value in (("raise_s", self.raise_s), ("clear_s", self.clear_s)):
+            if not 0 < value < math.inf:
+                raise InputError(f"{name} must be positive and finite, not {value}")
+
 
 DECISION = record(
     on=False,
@@ -71,7 +115,7 @@ def tune_decision(state: Record, settings: DecisionSettings) -> None:
         state[name] = getattr(settings, name)
 
 
-@inlined_kernel
+@inlined_rule_kernel
 def decide(state: Record, log_odds: float, time_s: float, with_ecg: bool) -> bool:
     """Take one beat into a `DECISION`, and say whether it turned.
 
@@ -107,7 +151,7 @@ def decide(state: Record, log_odds: float, time_s: float, with_ecg: bool) -> boo
     return True
 
 
-@brief_kernel
+@rule_kernel
 def _next_turn(log_odds: Floats, time_s: Floats, start: int, states: Records) -> int:
     for i in range(start, len(log_odds)):
         if decide(states[0], log_odds[i], time_s[i], False):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from monitor.alerts.kernel import rule_kernel
 from monitor.arrays import Floats
 from monitor.batch import Record, record
-from monitor.kernel import brief_kernel
 
 LOWEST, HIGHEST = -2.5, 3.0  # so that the intervals always have their say
 
@@ -18,7 +18,7 @@ HIDDEN_MS, IN_VIEW_MS = 400.0, 650.0
 P_WAVES = record(changes=np.zeros(RECENT_CHANGES), last_ms=np.nan)  # the newest change first
 
 
-@brief_kernel
+@rule_kernel
 def weigh_p_waves(state: Record, no_p_log_odds: float, rr_ms: float) -> float:
     """Take a beat that has atrial evidence into a `P_WAVES`, and give the log-odds to add."""
     change, changes = abs(rr_ms - state.last_ms) / rr_ms, state.changes
@@ -31,7 +31,7 @@ def weigh_p_waves(state: Record, no_p_log_odds: float, rr_ms: float) -> float:
     return min(log_odds, uneven * in_view * log_odds)
 
 
-@brief_kernel
+@rule_kernel
 def _median(values: Floats) -> float:
     """Of a few values, an odd number: the least that is no smaller than most."""
     median = np.inf

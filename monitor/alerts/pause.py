@@ -1,19 +1,17 @@
 """The pause rule: one long interval between two beats that were both seen."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from monitor.alerts.rule import AlertChange, Evidence, Rule, rule_state
-from monitor.batch import Record, Records
-from monitor.kernel import brief_kernel, fixed_types
-from monitor.settings import EngineSettings
-from monitor.timeline import ROUNDING_MS
+from monitor.alerts.kernel import rule_kernel
+from monitor.alerts.rule import Evidence, KernelRule, Rule, RulePriority, rule_state
+from monitor.batch import Observations, Record, Records
+from monitor.units import ROUNDING_MS
 
 # Only an interval under this share of the limit clears, or 20 a minute would give many alerts.
 CLEAR_SHARE = 0.8
 
 
-@fixed_types
-@brief_kernel
+@rule_kernel
 def _next_turn(beats: Records, windows: Records, start: int, states: Records) -> int:
     """Stops at an interval that is a pause, or that clears the alert."""
     for i in range(start, len(beats)):
@@ -28,13 +26,13 @@ def _next_turn(beats: Records, windows: Records, start: int, states: Records) ->
     return len(beats)
 
 
-class PauseRule(Rule):
+class PauseRule(KernelRule):
     """Pauses that follow closely on each other share an alert, which tells of the longest.
 
     An optical pulse raises none, because it misses weak beats.
     """
 
-    TITLES: ClassVar = {"pause": "Pause"}
+    kinds: ClassVar = {"pause": "Pause"}
     EVIDENCE: ClassVar = {
         "long_interval": Evidence(
             "long interval", "Two beats were far apart, and no signal was lost between them."
@@ -43,24 +41,31 @@ class PauseRule(Rule):
     BLANK = rule_state(limit_ms=0.0, clear_hold_s=0.0, ended_s=0.0, longest_s=0.0)
     next_turn = staticmethod(_next_turn)
 
-    def is_enabled(self, settings: EngineSettings) -> bool:
-        return settings.pause.enabled
+    class Settings(Rule.Settings, frozen=True):
+        priority: RulePriority = "low"
+        limit_s: float = 3.0
+        clear_hold_s: float = 10.0
 
-    def tune(self, settings: EngineSettings) -> None:
-        self._settings = settings.pause
-        self.state["limit_ms"] = settings.pause.limit_s * 1000 - ROUNDING_MS
-        self.state["clear_hold_s"] = settings.pause.clear_hold_s
+        def __post_init__(self) -> None:
+            self.require("limit_s", 1, 60)
+            self.require("clear_hold_s", 0)
 
-    def turn(self, position: int, beat: Record, window: Record | None) -> list[AlertChange]:
-        state = self.state
+    def tune(self, settings: Any) -> None:
+        self.state["limit_ms"] = self.settings.limit_s * 1000 - ROUNDING_MS
+        self.state["clear_hold_s"] = self.settings.clear_hold_s
+
+    def turn(self, beat: Record, seen: Observations) -> None:
+        state, alerts = self.state, self.alerts
         if beat["rr_ms"] < state["limit_ms"]:
-            return [self._clear(position, "pause", state["ended_s"])]
+            alerts.clear("pause", state["ended_s"])
+            return
         time_s, length_s = float(beat["time_s"]), float(beat["rr_ms"]) / 1000
         state["ended_s"], detail = time_s, f"{length_s:.1f} s between beats"
-        if self._open and round(length_s, 1) <= round(float(state["longest_s"]), 1):
-            return []
-        state["longest_s"] = length_s
-        if self._open:
-            return [self._update(position, "pause", detail=detail)]
-        about = ([*self.EVIDENCE], self._settings.priority, detail)
-        return [self._raise(position, "pause", time_s - length_s, *about)]
+        if not self.is_open:
+            state["longest_s"] = length_s
+            alerts.begin(
+                "pause", time_s - length_s, [*self.EVIDENCE], detail, self.settings.priority
+            )
+        elif round(length_s, 1) > round(float(state["longest_s"]), 1):
+            state["longest_s"] = length_s
+            alerts.update("pause", detail=detail)

@@ -1,16 +1,19 @@
 """The rate rules: a heart that stays too slow, or too fast."""
 
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
-from monitor.alerts.rule import AlertChange, Evidence, Rule, rule_state
-from monitor.batch import Record, Records
+from monitor.alerts.kernel import rule_kernel
+from monitor.alerts.register import AlertChange
+from monitor.alerts.rule import Evidence, KernelRule, Rule, RulePriority, rule_state
+from monitor.batch import Observations, Record, Records
+from monitor.events import AlertKind
 from monitor.feed import Arrest, Signal
-from monitor.kernel import brief_kernel, fixed_types
-from monitor.settings import MAX_RATE_BEATS, EngineSettings, RateSettings
 
 SLOW, FAST = -1.0, 1.0
+MAX_RATE_BEATS = 64
 # After this long without a trusted interval, those before say nothing about the present rate.
 STALE_AFTER_S = 10.0
 # This far beyond the extreme, half of its beats are enough.
@@ -19,8 +22,7 @@ FAR_BPM = 20.0
 OFF, OUTSIDE, EXTREME = range(3)
 
 
-@fixed_types
-@brief_kernel
+@rule_kernel
 def _next_turn(beats: Records, windows: Records, start: int, states: Records) -> int:
     """Stops where a stream's level changes."""
     for i in range(start, len(beats)):
@@ -67,7 +69,7 @@ def _next_turn(beats: Records, windows: Records, start: int, states: Records) ->
     return len(beats)
 
 
-@brief_kernel
+@rule_kernel
 def _level(state: Record, is_extreme: bool, is_undecided: bool) -> int:
     if state.level == OFF:
         if state.outside_s <= state.raise_hold_s or is_undecided:
@@ -80,7 +82,7 @@ def _level(state: Record, is_extreme: bool, is_undecided: bool) -> int:
     return EXTREME if is_extreme or stays_extreme else OUTSIDE
 
 
-@brief_kernel
+@rule_kernel
 def _beyond(
     state: Record, share: float, limit_bpm: float, intervals: int
 ) -> tuple[bool, float, float, int]:
@@ -101,15 +103,13 @@ def _beyond(
     return is_beyond and beyond >= share * intervals, rate_bpm, lasted_ms / 1000, run
 
 
-class RateRule(Rule):
+class RateRule(KernelRule):
     """Raised outside a limit, and updated to a higher priority while the rate is extreme.
 
     It has two ways to clear, so that a rate that hovers at the limit gives one alert: soon when it
     is well inside the limit, and late when it is only just inside.
     """
 
-    SECTION: ClassVar[str]
-    """Its table of the settings, and its kind of alert."""
     DIRECTION: ClassVar[float]
     BLANK = rule_state(
         direction=0.0,
@@ -135,12 +135,33 @@ class RateRule(Rule):
     )
     next_turn = staticmethod(_next_turn)
 
-    def is_enabled(self, settings: EngineSettings) -> bool:
-        return bool(getattr(settings, self.SECTION).enabled)
+    class Settings(Rule.Settings, frozen=True):
+        priority: RulePriority = "low"
+        limit_bpm: float = 46.0
+        beats: int = 5
+        extreme_bpm: float = 40.0
+        extreme_beats: int = 5
+        extreme_priority: RulePriority = "high"
+        raise_hold_s: float = 0.0
+        margin_bpm: float = 8.0
+        clear_hold_s: float = 15.0
+        settle_s: float = 300.0
 
-    def tune(self, settings: EngineSettings) -> None:
-        self._settings: RateSettings = getattr(settings, self.SECTION)
-        state, own, direction = self.state, self._settings, self.DIRECTION
+        def __post_init__(self) -> None:
+            for key in ("limit_bpm", "extreme_bpm"):
+                self.require(key, 10, 400)
+            for key in ("beats", "extreme_beats"):
+                self.require(key, 2, MAX_RATE_BEATS)
+            for key in ("raise_hold_s", "margin_bpm", "clear_hold_s", "settle_s"):
+                self.require(key, 0)
+
+    @classmethod
+    def limit_in_words(cls, settings: Any, kind: AlertKind) -> str:
+        side = "under" if cls.DIRECTION == SLOW else "over"
+        return f"{side} {getattr(settings, kind).limit_bpm:g} bpm"
+
+    def tune(self, settings: Any) -> None:
+        state, own, direction = self.state, self.settings, self.DIRECTION
         for name in ("limit_bpm", "margin_bpm", "raise_hold_s", "clear_hold_s", "settle_s"):
             state[name] = getattr(own, name)
         state["direction"] = direction
@@ -149,43 +170,51 @@ class RateRule(Rule):
         )
         state["intervals"], state["extreme_intervals"] = own.beats - 1, own.extreme_beats - 1
 
-    def turn(self, position: int, beat: Record, window: Record | None) -> list[AlertChange]:
-        state, kind, own = self.state, self.SECTION, self._settings
-        if state["level"] == OFF:
-            return [self._clear(position, kind, state["since_s"])]
+    def turn(self, beat: Record, seen: Observations) -> None:
+        state, (kind,), own = self.state, self.kinds, self.settings
         priority = own.extreme_priority if state["level"] == EXTREME else own.priority
         detail = f"{state['rate_bpm']:.0f} a minute"
-        if self._open:
-            return [self._update(position, kind, priority=priority, detail=detail)]
-        # From here on, `since_s` is the estimate of the end.
-        since_s, state["since_s"] = state["since_s"], beat["time_s"]
-        return [self._raise(position, kind, since_s, [*self.EVIDENCE], priority, detail)]
+        if state["level"] == OFF:
+            self.alerts.clear(kind, state["since_s"])
+        elif self.is_open:
+            self.alerts.update(kind, priority=priority, detail=detail)
+        else:
+            self.alerts.begin(kind, state["since_s"], [*self.EVIDENCE], detail, priority)
+            state["since_s"] = beat["time_s"]  # from here on, it is the estimate of the end
 
-    def resume(self, stored: list[AlertChange]) -> None:
-        super().resume(stored)
-        if not self._open or self.state["level"] == OFF:
-            is_extreme = any(a.priority != self._settings.priority for a in self.open_alerts)
-            self.state["level"] = EXTREME if is_extreme else OUTSIDE if self._open else OFF
+    def resume(self, found: Mapping[AlertKind, AlertChange], now_s: float) -> None:
+        (kind,) = self.kinds
+        if (alert := self.alerts.open.get(kind)) is None:
+            self.state["level"] = OFF
+        elif self.state["level"] == OFF:
+            self.state["level"] = OUTSIDE if alert.priority == self.settings.priority else EXTREME
 
 
 class BradycardiaRule(RateRule):
-    TITLES: ClassVar = {"bradycardia": "Bradycardia"}
+    kinds: ClassVar = {"bradycardia": "Bradycardia"}
     EVIDENCE: ClassVar = {
         "slow_rate": Evidence("slow rate", "The heart rate has stayed below its lower limit.")
     }
-    SECTION, DIRECTION = "bradycardia", SLOW
+    DIRECTION = SLOW
 
 
 class TachycardiaRule(RateRule):
-    TITLES: ClassVar = {"tachycardia": "Tachycardia"}
+    kinds: ClassVar = {"tachycardia": "Tachycardia"}
     EVIDENCE: ClassVar = {
         "fast_rate": Evidence("fast rate", "The heart rate has stayed above its upper limit.")
     }
-    SECTION, DIRECTION = "tachycardia", FAST
+    DIRECTION = FAST
 
-    def notice(self, item: Arrest | Signal) -> list[AlertChange]:
+    class Settings(RateRule.Settings, frozen=True):
+        limit_bpm: float = 130.0
+        beats: int = 11
+        extreme_bpm: float = 140.0
+        extreme_beats: int = 17
+        margin_bpm: float = 20.0
+        clear_hold_s: float = 30.0
+
+    def notice(self, item: Arrest | Signal) -> None:
         """A heart that has stopped is no longer fast, and no beat will come to say so."""
-        if not self._open or not isinstance(item, Arrest) or item.chaotic:
-            return []
-        self.state["level"], self.state["count"] = OFF, 0
-        return [self._clear(0, self.SECTION, item.since_s)]
+        if self.is_open and isinstance(item, Arrest) and not item.chaotic:
+            self.state["level"], self.state["count"] = OFF, 0
+            self.alerts.clear("tachycardia", item.since_s)

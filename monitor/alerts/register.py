@@ -1,9 +1,9 @@
-"""Gives a stream's alerts their ids, and knows which are open."""
+"""One recording's alerts: which are open, how they change, and their ids."""
 
 from collections.abc import Iterable
+from typing import Any, NamedTuple
 
-from monitor.alerts.rule import AlertChange
-from monitor.events import AlertEvent, AlertKind
+from monitor.events import AlertEvent, AlertKind, AlertState, Priority
 
 # The alerts that no rule owns. They are about the signal or the monitor, and not about the heart.
 TECHNICAL_TITLES = {
@@ -15,59 +15,85 @@ TECHNICAL_TITLES = {
     "stream_refused": "Stream refused",
 }
 
+Cause = tuple[str, str]
+"""The evidence and the detail of a technical alert."""
+
+
+class AlertChange(NamedTuple):
+    """An alert is raised, updated or cleared."""
+
+    position: int
+    """The interval of the batch after which it was known."""
+    kind: AlertKind
+    state: AlertState
+    since_s: float
+    """The estimate of when the change really happened."""
+    evidence: list[str]
+    detail: str = ""
+    priority: Priority = "technical"
+
 
 class AlertRegister:
-    """Turns the changes of one stream's alerts, from rules and technical causes, into events."""
+    """Each rule goes through a whole batch, so its changes wait here to be put in order."""
 
-    def __init__(self, stream: str) -> None:
-        self.open: dict[AlertKind, AlertEvent] = {}
-        self.optical = False
-        """Whether the stream's latest beats were those of an optical pulse."""
+    def __init__(self, stream: str = "") -> None:
+        self.open: dict[AlertKind, AlertChange] = {}
+        self.told: dict[AlertKind, AlertEvent] = {}
+        """The last event of each open alert."""
+        self.count = 0
+        """The number in the latest id."""
         self._stream = stream
-        self._count = 0
+        self._changes: list[AlertChange] = []
 
-    @property
-    def open_by_rules(self) -> list[AlertChange]:
-        return [
-            AlertChange(0, kind, "raised", each.since, each.evidence, each.detail, each.priority)
-            for kind, each in self.open.items()
-            if kind not in TECHNICAL_TITLES
-        ]
+    def begin(
+        self, kind: AlertKind, since_s: float, evidence: list[str], detail: str, priority: Priority
+    ) -> None:
+        if kind not in self.open:
+            change = AlertChange(0, kind, "raised", float(since_s), evidence, detail, priority)
+            self.open[kind] = change
+            self._changes.append(change)
 
-    def resume(self, count: int, still_open: Iterable[AlertEvent]) -> None:
-        self._count = count
-        self.open = {alert.kind: alert for alert in still_open}
+    def update(self, kind: AlertKind, **fields: Any) -> None:
+        self.open[kind] = change = self.open[kind]._replace(state="updated", **fields)
+        self._changes.append(change)
 
-    def enter(self, change: AlertChange, beat: int, time_s: float, at: str | None) -> AlertEvent:
-        self._count += change.state == "raised"
-        earlier = self.open.pop(change.kind, None)
-        alert = AlertEvent(
-            stream=self._stream,
-            id=earlier.id if earlier else f"{self._stream}-{self._count}",
-            kind=change.kind,
-            state=change.state,
-            beat=beat,
-            time=time_s,
-            since=change.since_s,
-            priority=change.priority,
-            evidence=list(change.evidence),
-            detail=change.detail,
-            optical=self.optical,
-            at=at,
-        )
-        if change.state != "cleared":
-            self.open[change.kind] = alert
+    def clear(self, kind: AlertKind, since_s: float) -> None:
+        if alert := self.open.pop(kind, None):
+            since_s = max(float(since_s), alert.since_s)
+            self._changes.append(alert._replace(state="cleared", since_s=since_s))
+
+    def switch(self, kind: AlertKind, cause: Cause | None, time_s: float) -> None:
+        """Bring a technical alert into line with its cause."""
+        if cause is None:
+            self.clear(kind, time_s)
+        elif kind not in self.open:
+            self.begin(kind, time_s, [cause[0]], cause[1], "technical")
+        elif cause[1] != self.open[kind].detail:
+            self.update(kind, evidence=[cause[0]], detail=cause[1])
+
+    def changes(self, position: int = 0) -> list[AlertChange]:
+        """Those since the last call, all placed at `position`."""
+        changes, self._changes = self._changes, []
+        return [change._replace(position=position) for change in changes]
+
+    def event(self, change: AlertChange, beat: int, time_s: float) -> AlertEvent:
+        """Changes must come here in order."""
+        _, kind, state, since_s, evidence, detail, priority = change
+        earlier = self.told.pop(kind, None)
+        self.count += earlier is None
+        id_ = earlier.id if earlier else f"{self._stream}-{self.count}"
+        about = (beat, time_s, since_s, priority, list(evidence), detail)
+        alert = AlertEvent(self._stream, id_, kind, state, *about)
+        if state != "cleared":
+            self.told[kind] = alert
         return alert
 
-    def switch(
-        self, kind: AlertKind, cause: tuple[str, str] | None, time_s: float
-    ) -> AlertChange | None:
-        """What brings a technical alert into line with its cause: (evidence, detail), or None."""
-        alert = self.open.get(kind)
-        if alert is None:
-            return AlertChange(0, kind, "raised", time_s, [cause[0]], cause[1]) if cause else None
-        if cause is None:
-            return AlertChange(0, kind, "cleared", time_s, alert.evidence, alert.detail)
-        if cause[1] != alert.detail:
-            return AlertChange(0, kind, "updated", alert.since, [cause[0]], cause[1])
-        return None
+    def go_by(self, told: Iterable[AlertEvent]) -> None:
+        """Take these for the open alerts, whatever the rules have found."""
+        self.told, self._changes = {alert.kind: alert for alert in told}, []
+        self.open = {
+            kind: AlertChange(
+                0, kind, each.state, each.since, each.evidence, each.detail, each.priority
+            )
+            for kind, each in self.told.items()
+        }

@@ -1,31 +1,33 @@
-"""What an alert rule sees, and what it answers.
+"""How an alert rule is declared, and what it sees.
 
 Measuring is costly and has no thresholds; judging is cheap and has them all. `Observations` stands
 between the two, so one record's observations can be judged under many settings.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
-from monitor.batch import Record, Records, Table, record
-from monitor.events import AlertKind, AlertState, Priority
+from monitor.alerts.register import AlertChange, AlertRegister
+from monitor.batch import Observations, Record, Records, Table, record
+from monitor.config_tables import Section
+from monitor.events import AlertKind
 from monitor.feed import Arrest, Signal
-from monitor.settings import EngineSettings
+
+RulePriority = Literal["high", "medium", "low"]
 
 
-class AlertChange(NamedTuple):
-    """An alert is raised, updated or cleared."""
+class Rule:
+    """Raises and clears its own kinds of alert for one stream, and knows of no other rule."""
 
-    position: int
-    """The interval of the batch after which the rule knew."""
-    kind: AlertKind
-    state: AlertState
-    since_s: float
-    """The rule's estimate of when the change really happened."""
-    evidence: list[str]
-    detail: str = ""
-    priority: Priority = "technical"
+    kinds: ClassVar[Mapping[AlertKind, str]]
+    """Each with its title. The first also names the rule's table in a config."""
+
+    class Settings(Section, frozen=True):
+        enabled: bool = True
+        priority: RulePriority = "medium"
+
+    settings: Any
+    """The rule's `Settings`, as they now are for this stream."""
 
 
 class Evidence(NamedTuple):
@@ -36,21 +38,20 @@ class Evidence(NamedTuple):
 
 
 def rule_state(**fields: Any) -> Records:
-    """A rule's `BLANK`. `Rule` keeps two more fields: whether it is on, and has an alert open."""
+    """A rule's `BLANK`, with two more fields: whether it is on, and has an alert open."""
     return record(enabled=False, is_open=False, **fields)
 
 
-class Rule(ABC):
-    """Raises and clears its own kinds of alert for one stream, and knows of no other rule.
+class KernelRule(Rule):
+    """A rule that is quick enough for a large ward.
 
     Its thresholds, and all that it remembers from beat to beat, are a row of a table. A kernel,
     `next_turn`, follows the beats of all streams in that table, and stops only where an alert may
-    change. There, that stream's `turn` words the change.
+    change. There, that stream's `turn` makes the change.
     """
 
-    TITLES: ClassVar[Mapping[AlertKind, str]]
-    """Its kinds of alert."""
-    EVIDENCE: ClassVar[Mapping[str, Evidence]]
+    EVIDENCE: ClassVar[Mapping[str, Evidence]] = {}
+    NEEDS_ECG: ClassVar[bool] = False
     BLANK: ClassVar[Records] = rule_state()
     """The row of a stream that has had no beats."""
     next_turn: ClassVar["staticmethod[[Records, Records, int, Records], int]"]
@@ -58,89 +59,59 @@ class Rule(ABC):
 
     It gives the position of the beat that it stopped after, or else the length of the batch.
     """
-    STATE: ClassVar[tuple[str, ...]] = ("_row", "_open")
-    """What a snapshot keeps."""
 
-    def __init__(self, table: Table, slot: int, settings: EngineSettings) -> None:
-        self._table, self._slot = table, slot
-        self._open: dict[AlertKind, tuple[Any, ...]]
-        self._start_afresh()
-        self.retune(settings)
+    def __init__(self, table: Table, slot: int, alerts: AlertRegister) -> None:
+        self._table, self._slot, self.alerts = table, slot, alerts
+        self.watching: Mapping[AlertKind, str] = {}
+        self.forget()
 
-    @abstractmethod
-    def is_enabled(self, settings: EngineSettings) -> bool: ...
+    @classmethod
+    def tables(cls) -> dict[str, type[Any]]:
+        """Its tables of settings, by name."""
+        return {next(iter(cls.kinds)): cls.Settings}
 
-    @abstractmethod
-    def tune(self, settings: EngineSettings) -> None:
-        """Write the thresholds into `state`."""
+    @classmethod
+    def watched(cls, settings: Any) -> Mapping[AlertKind, str]:
+        """The kinds that it can raise under these `EngineSettings`."""
+        return cls.kinds if getattr(settings, next(iter(cls.kinds))).enabled else {}
 
-    @abstractmethod
-    def turn(self, position: int, beat: Record, window: Record | None) -> list[AlertChange]:
-        """The changes at a beat where `next_turn` stopped, and at any window that it completed."""
-
-    def notice(self, item: Arrest | Signal) -> list[AlertChange]:
-        """The changes that come between beats."""
-        return []
-
-    @property
-    def open_alerts(self) -> list[AlertChange]:
-        return [AlertChange(*fields) for fields in self._open.values()]
+    @classmethod
+    def limit_in_words(cls, settings: Any, kind: AlertKind) -> str:
+        """For a report, such as "under 46 bpm"."""
+        return ""
 
     @property
     def state(self) -> Record:
         return self._table.rows[self._slot]
 
-    def retune(self, settings: EngineSettings) -> None:
-        """Go on under other thresholds. A rule that is turned off forgets all."""
-        self.enabled = self.is_enabled(settings)
-        if self.enabled:
+    @property
+    def is_open(self) -> bool:
+        return not self.alerts.open.keys().isdisjoint(self.watching)
+
+    def retune(self, settings: Any, now_s: float) -> None:
+        """Go on under other `EngineSettings`. A rule that is turned off forgets all."""
+        self.watching = self.watched(settings)
+        if self.watching:
+            self.settings = getattr(settings, next(iter(self.tables())))
             self.state["enabled"] = True
             self.tune(settings)
         else:
-            self._start_afresh()
+            self.forget()
 
-    def resume(self, stored: list[AlertChange]) -> None:
-        """After a restart, go by the alerts that the store has open.
-
-        The store's beats have been reviewed again, but what came between them has not.
-        """
-        self._open = {alert.kind: alert for alert in stored if alert.kind in self.TITLES}
-        self._note_open()
-
-    @property
-    def _row(self) -> Records:
-        return self._table.view(self._slot)
-
-    def _start_afresh(self) -> None:
+    def forget(self) -> None:
         self._table.reset(self._slot)
-        self._open = {}
+        self.memory: dict[str, Any] = {}
+        """Plain values that only Python needs. A snapshot keeps them, as it does `state`."""
 
-    def _note_open(self) -> None:
-        self.state["is_open"] = bool(self._open)
+    def tune(self, settings: Any) -> None:
+        """Write the thresholds into `state`."""
 
-    def _raise(
-        self,
-        position: int,
-        kind: AlertKind,
-        since_s: float,
-        evidence: list[str],
-        priority: Priority,
-        detail: str = "",
-    ) -> AlertChange:
-        change = AlertChange(position, kind, "raised", float(since_s), evidence, detail, priority)
-        self._open[kind] = change
-        self._note_open()
-        return change
+    def turn(self, beat: Record, seen: Observations) -> None:
+        """Change the alerts, at a beat where `next_turn` stopped."""
+        raise NotImplementedError
 
-    def _update(self, position: int, kind: AlertKind, **fields: Any) -> AlertChange:
-        self._open[kind] = alert = self._alert(kind)._replace(**fields)
-        return alert._replace(position=position, state="updated")
+    def notice(self, item: Arrest | Signal) -> None:
+        """Change the alerts, between beats."""
 
-    def _clear(self, position: int, kind: AlertKind, since_s: float) -> AlertChange:
-        alert = AlertChange(*self._open.pop(kind))
-        self._note_open()
-        since_s = max(float(since_s), alert.since_s)
-        return alert._replace(position=position, state="cleared", since_s=since_s)
-
-    def _alert(self, kind: AlertKind) -> AlertChange:
-        return AlertChange(*self._open[kind])  # a snapshot gives back a plain list
+    def resume(self, found: Mapping[AlertKind, AlertChange], now_s: float) -> None:
+        """After a restart, the open alerts are the store's. `found` were found in its beats."""

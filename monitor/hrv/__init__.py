@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.alerts.decision import RhythmDecision
+from monitor.alerts.decision import DecisionSettings, RhythmDecision
 from monitor.arrays import Bools, Floats
 from monitor.hrv import indices
 from monitor.hrv.correction import corrected
 from monitor.rhythm.scorer import RhythmScorer
-from monitor.rhythm.settings import DecisionSettings
 
 # Outside these, an interval is a dropout or a double count: no neighbour can stand in for it.
 SHORTEST_MS, LONGEST_MS = 150.0, 4000.0

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import pairwise
@@ -11,20 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Floats
+from monitor.alerts.screen import screen_alone
+from monitor.batch import Records
 from monitor.events import (
     AlertEvent,
     Event,
     GapEvent,
     Priority,
-    StreamEvent,
-    StreamState,
     WindowEvent,
 )
-from monitor.feed import Opened, Waveform
-from monitor.settings import EngineSettings, MeasureSettings
+from monitor.feed import Arrest, Waveform
+from monitor.results import Results, Step
+from monitor.settings import MeasureSettings
+from monitor.store.reader import StoredRecording, StoreReader
 from monitor.store.verdicts import Verdict
-from monitor.timeline import Intervals
+from monitor.stream import Stream
 from monitor.trends import chosen_trends
 
 DAY_OF_BEATS, FEW_BEATS = 100_000, 2000
@@ -32,6 +33,10 @@ FEWEST_WINDOWS = 120
 MIN_BEATS_BETWEEN_WINDOWS = 25
 MAX_ALERTS = MAX_GAPS = 500
 SHOWN_CHANNELS = 3
+# What a tile on the ward needs of a stored recording. Pages read what is older from the store.
+RECENT_INTERVALS, RECENT_WINDOWS = 50, 120
+# Reading those windows takes longer than all the rest, so a large ward's tiles start with fewer.
+BEDS_WITH_A_TREND, FEW_WINDOWS = 500, 4
 # A minute of waveform is kept. With no store to read from, more is, as far as the samples allow.
 WAVEFORM_S, SAMPLES_PER_BEAT_KEPT, MAX_WAVEFORMS = 60.0, 10, 30_000
 
@@ -39,13 +44,13 @@ WAVEFORM_S, SAMPLES_PER_BEAT_KEPT, MAX_WAVEFORMS = 60.0, 10, 30_000
 URGENCY: dict[Priority, int] = {"high": 0, "medium": 1, "technical": 2, "low": 3}
 ENDED_UNSEEN, NO_ALERT = (URGENCY["medium"], True), (len(URGENCY), False)
 
-BEAT = np.dtype([("time_s", np.float64), ("rr_ms", np.float32), ("poor", np.bool_)])
+SHOWN_BEAT = np.dtype([("time_s", "f8"), ("rr_ms", "f4"), ("poor", "?"), ("heart_rate_bpm", "f4")])
 WINDOW_VALUES = ("amse", "apmse", "amie", "threshold", "af_burden", "af_probability")
 WINDOW_CURVES = ("mse", "pmse", "beta", "mie")
 
 ListOrder = tuple[bool, bool, int, float]
-Stretch = tuple[bytes, int, int, bool]
-"""Beats as `BEAT`; how many were accepted, how many out of range; whether they are optical."""
+Stretch = tuple[bytes, int, int]
+"""Beats as `SHOWN_BEAT`; the stream's count of accepted ones, and how many are out of range."""
 
 
 class Ranks(NamedTuple):
@@ -55,21 +60,21 @@ class Ranks(NamedTuple):
     foremost_alert: ListOrder | None
 
 
-def beat_table(intervals: Intervals) -> NDArray[np.void]:
-    beats = np.empty(len(intervals.rr_ms), BEAT)
-    beats["time_s"], beats["rr_ms"] = intervals.time_s, intervals.rr_ms
-    beats["poor"] = intervals.poor
-    return beats
+def beat_table(beats: Records) -> NDArray[np.void]:
+    """From a batch that has been screened."""
+    table = np.empty(len(beats), SHOWN_BEAT)
+    for name in SHOWN_BEAT.names or ():
+        table[name] = beats[name]
+    return table
 
 
-def stretches(intervals: Intervals, bounds: list[int]) -> list[Stretch]:
-    """The intervals from each bound to the next. No stretch may be empty."""
-    packed, size, begins = beat_table(intervals).tobytes(), BEAT.itemsize, np.array(bounds[:-1])
+def stretches(beats: Records, bounds: list[int]) -> list[Stretch]:
+    """A batch's intervals from each bound to the next. No stretch may be empty."""
+    packed, size, edges = beat_table(beats).tobytes(), SHOWN_BEAT.itemsize, np.array(bounds)
     columns = (
         [packed[begin * size : end * size] for begin, end in pairwise(bounds)],
-        np.add.reduceat(intervals.accepted, begins, dtype=int).tolist(),
-        np.add.reduceat(~intervals.in_range, begins, dtype=int).tolist(),
-        intervals.optical[begins].tolist(),
+        beats["number"][edges[1:] - 1].tolist(),
+        np.add.reduceat(~beats["in_range"], edges[:-1], dtype=int).tolist(),
     )
     return list(zip(*columns, strict=True))
 
@@ -147,24 +152,13 @@ class Episode:
 
 
 class StreamHistory:
-    """What the pages show of one stream. It is written by the stream, and only read by pages."""
+    """What the pages show of one stream. It is written by `show`, and only read by pages."""
 
-    def __init__(
-        self, name: str, opened: Opened, settings: EngineSettings, max_beats: int = DAY_OF_BEATS
-    ) -> None:
-        self.name = name
-        self.opened = opened
-        self.settings = settings
-        self.state: StreamState = "started"
-        self.detail = ""
+    def __init__(self, stream: Stream, is_stored: bool = False, max_beats: int = FEW_BEATS) -> None:
+        self.stream = stream
         self.beat = self.out_of_range = 0
-        self.recording: int | None = None
-        """Its number in the store, which has what is forgotten here."""
         self.heard_s = time.monotonic()
-        self.optical = False
-        self.contact: bool | None = None
-        self.battery_pct: float | None = None
-        """These two are as a strap last gave them."""
+        self._is_stored, settings = is_stored, stream.settings
         self.waveforms: deque[Waveform] = deque()
         self.waveform_end_s = 0.0
         self.gaps: list[GapEvent] = []
@@ -178,7 +172,7 @@ class StreamHistory:
         """By id. Only a monitor with no store keeps them here."""
         self.version = 0
         """Goes up with every change, so that a page can tell that it has nothing to redraw."""
-        self._beats = _Newest(max_beats, BEAT)
+        self._beats = _Newest(max_beats, SHOWN_BEAT)
         self._window_dtype = window_dtype(settings.measures)
         stride = max(settings.measures.step, MIN_BEATS_BETWEEN_WINDOWS)
         self._windows = _Newest(max(max_beats // stride + 1, FEWEST_WINDOWS), self._window_dtype)
@@ -186,6 +180,11 @@ class StreamHistory:
         self._ranks: Ranks | None = None
         self._restored = False
         self._kept_window_beat = -MIN_BEATS_BETWEEN_WINDOWS
+
+    @property
+    def recording(self) -> int | None:
+        """Its number in the store, which has what is forgotten here."""
+        return self.stream.number if self._is_stored and self.stream.state != "vacant" else None
 
     @property
     def beats(self) -> NDArray[np.void]:
@@ -214,29 +213,34 @@ class StreamHistory:
     @property
     def awaits_beats(self) -> bool:
         """Whether silence would be news."""
-        lost = any(episode.raised.kind == "signal_lost" for episode in self.active.values())
-        return self.opened.live and self.state == "started" and not lost
+        stream = self.stream
+        return (
+            stream.opened.live
+            and stream.state == "started"
+            and "signal_lost" not in stream.alerts.open
+        )
 
     @property
     def forgotten_beats(self) -> int:
         return self._beats.forgotten
 
-    def af_spans_s(self) -> Floats:
-        """Each `af` alert from its estimated onset to its estimated end, which may be infinite."""
-        spans_s = [
-            (episode.raised.since, np.inf if episode.active else episode.latest.since)
-            for episode in self.episodes.values()
-            if episode.raised.kind == "af"
-        ]
-        return np.array(spans_s, np.float64).reshape(-1, 2)
-
-    def restore(self, last_intervals: Intervals, beat: int, events: list[Event]) -> None:
-        """Start from the end of a stored recording."""
-        if count := len(last_intervals.rr_ms):
-            self.add_beats(stretches(last_intervals, [0, count])[0], time.monotonic())
-            self.optical = bool(last_intervals.optical[-1])
-        self.add_events(events)
-        self.beat, self._restored = beat, True
+    def restore(self, stored: StoredRecording, reader: StoreReader, beds: int = 1) -> None:
+        """Start from the end of a stored recording, on a ward that has so many beds."""
+        progress = stored.progress
+        last = reader.intervals_from(stored.id, progress.intervals - RECENT_INTERVALS)
+        if count := len(last.rr_ms):
+            beats = screen_alone(last, self.stream.settings.intervals)
+            self.add_beats(stretches(beats, [0, count])[0], self.heard_s)
+            self.stream.optical = bool(last.optical[-1])
+        windows = reader.windows(
+            stored, RECENT_WINDOWS if beds <= BEDS_WITH_A_TREND else FEW_WINDOWS
+        )
+        events: list[Event] = [*windows, *reader.alerts(stored.id), *reader.gaps(stored)]
+        for event in events:
+            self.add_event(event)
+        self.beat, self._restored = progress.beat, True
+        self.waveform_end_s = progress.waveform_end_s or 0.0
+        self.heard_s -= max(time.time() - progress.updated_unix, 0)
 
     def add_waveform(self, waveform: Waveform) -> None:
         if waveform.index >= SHOWN_CHANNELS:
@@ -253,32 +257,28 @@ class StreamHistory:
             self._spare_samples += len(kept.popleft().values)
 
     def add_beats(self, stretch: Stretch, now_s: float) -> None:
-        packed, accepted, out_of_range, self.optical = stretch
+        packed, self.beat, out_of_range = stretch
         self._beats.extend(packed)
-        self.beat += accepted
         self.out_of_range += out_of_range
         self.heard_s = now_s
         self.version += 1
 
-    def add_events(self, events: list[Event]) -> None:
-        for event in events:
-            if isinstance(event, WindowEvent):
-                self._add_window(event)
-            elif isinstance(event, AlertEvent):
-                self._add_alert(event)
-            elif isinstance(event, GapEvent):
-                self.gaps.append(event)
-                del self.gaps[:-MAX_GAPS]
-            elif isinstance(event, StreamEvent):
-                self.state, self.detail = event.state, event.detail
-            self.version += 1
+    def add_event(self, event: Event) -> None:
+        if isinstance(event, WindowEvent):
+            self._add_window(event)
+        elif isinstance(event, AlertEvent):
+            self._add_alert(event)
+        elif isinstance(event, GapEvent):
+            self.gaps.append(event)
+            del self.gaps[:-MAX_GAPS]
+        self.version += 1
 
     def _add_window(self, window: WindowEvent) -> None:
         self.window = window
         is_due = window.beat - self._kept_window_beat >= MIN_BEATS_BETWEEN_WINDOWS
-        if is_due and len(window.mse) == self.settings.measures.scales:
+        if is_due and len(window.mse) == self.stream.settings.measures.scales:
             self._kept_window_beat = window.beat
-            row = _window_row(window, self.settings.measures)
+            row = _window_row(window, self.stream.settings.measures)
             self._windows.extend(np.array([row], self._window_dtype).tobytes())
 
     def _add_alert(self, alert: AlertEvent) -> None:
@@ -312,6 +312,26 @@ class StreamHistory:
             foremost = min((each.order for each in self.listed.values()), default=None)
             self._ranks = Ranks(min(urgencies, default=NO_ALERT), foremost)
         return self._ranks
+
+
+def show(results: Results, history_of: Callable[[str], StreamHistory | None]) -> None:
+    """Add what the ward has returned to the histories of its streams."""
+    now_s = time.monotonic()
+    for part in results.parts:
+        if isinstance(part, Step):
+            shares = zip(part.streams, stretches(part.seen.beats, part.bounds), strict=True)
+            for stream, stretch in shares:
+                if stream and (history := history_of(stream.name)):
+                    history.add_beats(stretch, now_s)
+        elif history := history_of(part.stream.name):
+            if isinstance(part.item, Arrest):  # the signal is there, though no beats are
+                history.heard_s = now_s
+            elif isinstance(part.item, Waveform):
+                with results.blaming(part.stream):
+                    history.add_waveform(part.item)
+    for event in results.events:
+        if history := history_of(event.stream):
+            history.add_event(event)
 
 
 class _Newest:

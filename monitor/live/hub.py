@@ -1,41 +1,34 @@
-"""Carries beats from the sources to their streams, and events from there to the outputs."""
+"""Carries items from the sources to the ward, and its results to the store, pages and outputs."""
 
 import asyncio
 import hashlib
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import count
-from typing import Protocol
+from typing import Any, Protocol
 
-import numpy as np
-
+from monitor.alerts.register import Cause
 from monitor.backoff import Backoff
 from monitor.errors import InputError, RefusedError
-from monitor.events import Event
-from monitor.feed import (
-    Batch,
-    Beats,
-    Message,
-    Opened,
-    Packet,
-    RawIntervals,
-    Retired,
-    Samples,
-    Source,
-)
-from monitor.live.controls import Controls
-from monitor.live.history import DAY_OF_BEATS, FEW_BEATS, StreamHistory
+from monitor.events import AlertKind, Event, StreamState
+from monitor.feed import Batch, Beats, Opened, Retired, Source
+from monitor.live.history import DAY_OF_BEATS, FEW_BEATS, StreamHistory, show
 from monitor.live.journal import Journal
-from monitor.live.stream import LiveStream, Part
-from monitor.live.tick import Tick
+from monitor.live.orders import Orders
+from monitor.live.outbox import Outbox
 from monitor.paths import as_unicode
 from monitor.settings import EngineSettings
 from monitor.store.reader import StoredRecording
-from monitor.ward_engine import WardEngine
+from monitor.store.recorder import Recorder
+from monitor.store.resume import resume, resume_intake
+from monitor.store.rows import Control
+from monitor.stream import Stream
+from monitor.ward import Input, Ward
 
 log = logging.getLogger("rrwatch")
 
@@ -49,7 +42,6 @@ REST_PER_WORK, LONGEST_REST_S = 3, 0.05
 # A day of history takes 2 MB. For further streams, pages read all but the latest from the store.
 STREAMS_WITH_A_DAY = 32
 MAX_RETIRED_IN_MEMORY = 200
-VACANT = "discharged; the next beats start a new recording"
 
 
 class Output(Protocol):
@@ -59,11 +51,11 @@ class Output(Protocol):
 
 @dataclass
 class Feed:
-    """A source, and its streams by the names that it knows them by."""
+    """A source, and its beds by the names that it knows them by."""
 
     source: Source
     resume_key: str
-    streams: dict[str, LiveStream] = field(default_factory=dict)
+    beds: dict[str, StreamHistory] = field(default_factory=dict)
 
 
 def resume_key(spec: str) -> str:
@@ -72,7 +64,10 @@ def resume_key(spec: str) -> str:
 
 
 class Hub:
-    """The running ward: every source's streams, each kept apart from the failures of the others."""
+    """The running monitor: every source's streams, each kept apart from the others' failures.
+
+    Whatever gives the ward something to do calls `commit` before the event loop can move on.
+    """
 
     def __init__(
         self,
@@ -81,40 +76,41 @@ class Hub:
         journal: Journal | None = None,
         specs: Sequence[str] = (),
     ) -> None:
-        """`specs` name the sources to come, whose stored controls are taken up again."""
-        self.settings = settings.for_engine()
+        """`specs` name the sources to come, whose stored orders are taken up again."""
+        self.ward = Ward(settings, unix_now=time.time)
         self.journal = journal
+        self.recorder = Recorder(self.ward) if journal else None
+        controls = journal.reader.controls() if journal else ()
+        self.orders = Orders(self.ward.settings, set(map(resume_key, specs)), controls)
         self.feeds: list[Feed] = []
-        self.streams: dict[str, LiveStream] = {}
+        self.beds: dict[str, StreamHistory] = {}
+        self.itself = StreamHistory(self.ward.admit(MONITOR, Opened("rrwatch")))
+        self.outputs = list(outputs)
+        self.outboxes: list[Outbox] = []
+        """Each gets every alert that is stored, in the same commit."""
         self.failures: list[Exception] = []
         self.stopped: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         """Fails if an output does, which no stream can be blamed for."""
-        self._outputs = outputs
         self._retired: dict[str, None] = {}
         self._resumable: defaultdict[str | None, dict[str, StoredRecording]] = defaultdict(dict)
-        for each in journal.reader.recordings() if journal else ():
-            if each.resume_key:
-                self._resumable[each.resume_key][each.stream] = each  # the latest of each stream
-        self.controls = Controls(self, set(map(resume_key, specs)))
-        ward = WardEngine(self.settings)
-        self._tick = Tick(ward, journal, self._publish, self._fail)
-        self._most_intervals = STEPS_PER_TICK * self.settings.measures.step
+        stored = journal.reader.recordings() if journal else []
+        for each in stored:
+            self._resumable[each.resume_key][each.stream] = each  # the latest of each stream
+        self._numbers = count(max((each.id for each in stored), default=0) + 1)
+        self._most_intervals = STEPS_PER_TICK * settings.measures.step
         self._turn_ends_s = 0.0
-        unstored = Tick(ward, None, self._publish, self._fail)
-        self.itself = LiveStream(StreamHistory(MONITOR, Opened("rrwatch"), self.settings), unstored)
 
     def add(self, source: Source, spec: str = "", resume_within_s: float = 0) -> Feed:
         """Add a source that is not yet open. Streams that `spec` fed lately are taken up again."""
         feed = Feed(source, resume_key(spec))
         self.feeds.append(feed)
         states = {}
-        for name, recording in self._resumable.pop(feed.resume_key, {}).items():
-            is_recent = time.time() - recording.progress.updated_unix < resume_within_s
-            has_left = recording.id in self.controls.discharged
-            if is_recent and not has_left and name not in self.streams:
-                opened = Opened(recording.source, live=True, origin=recording.origin)
-                feed.streams[name] = self._new_stream(name, opened)
-                if (state := feed.streams[name].go_on_from(recording)) is not None:
+        for name, stored in self._resumable.pop(feed.resume_key, {}).items():
+            is_recent = time.time() - stored.progress.updated_unix < resume_within_s
+            has_left = any(each.kind == "discharge" for each in self.orders.stored[stored.id])
+            if is_recent and not has_left and name not in self.beds:
+                stream = self._resume(feed, stored)
+                if (state := resume_intake(stream.intake, stored)) is not None:
                     states[name] = state
         source.resume(states)
         return feed
@@ -122,38 +118,39 @@ class Hub:
     async def keep_trying(self, feed: Feed, error: InputError, stack: AsyncExitStack) -> None:
         """Show a live source that would not open as lost, until it does."""
         name, backoff, told = feed.source.name, Backoff(), ""
-        if name not in feed.streams:
+        if name not in feed.beds:
             self._open(feed, name, Opened(name, live=True))
         while True:
             if str(error) != told:
                 told = str(error)
                 log.warning("%s. The other sources go on, and this one is tried again", told)
-                feed.streams[name].switch("signal_lost", ("no_signal", as_unicode(told)))
+                self.switch(feed.beds[name], "signal_lost", ("no_signal", as_unicode(told)))
             await backoff.wait()
             try:
                 await stack.enter_async_context(feed.source)
             except InputError as again:
                 error = again
             else:
-                feed.streams[name].switch("signal_lost", ("no_beats", "in reach, but no beats yet"))
+                self.switch(
+                    feed.beds[name], "signal_lost", ("no_beats", "in reach, but no beats yet")
+                )
                 return
 
     async def follow(self, feed: Feed) -> None:
         """Monitor an open source until it ends. If it fails, no other source is affected."""
         try:
             async for batch in feed.source.batches():
-                await self._take_batch(feed, batch)
+                await self.take(feed, batch)
         except Exception as error:
-            self._fail(error, list(feed.streams.values()))
-        for stream in feed.streams.values():
-            pace = stream.history.opened.pace
-            try:
-                stream.finish("ended", "wound back" if pace and pace.rewound.is_set() else "")
-            except Exception as error:  # the last values are only now judged
-                self._fail(error, [stream])
+            self._fail(error, [history.stream for history in feed.beds.values()])
+        for history in feed.beds.values():
+            pace = history.stream.opened.pace
+            self._end(
+                history.stream, "ended", "wound back" if pace and pace.rewound.is_set() else ""
+            )
 
-    async def _take_batch(self, feed: Feed, batch: Batch) -> None:
-        tick, began_s = self._tick, time.monotonic()
+    async def take(self, feed: Feed, batch: Batch) -> None:
+        ward, began_s = self.ward, time.monotonic()
         tick_ends_s = began_s + LONGEST_TICK_S
         for name, item in batch.deliveries:
             if isinstance(item, Opened):
@@ -162,18 +159,63 @@ class Hub:
             if isinstance(item, Retired):
                 self._retire(feed, name, item.reason)
                 continue
-            for piece in self._pieces(item) if isinstance(item, Beats) else (item,):
-                if tick.intervals >= self._most_intervals or time.monotonic() > tick_ends_s:
-                    tick.end()
+            for piece in item.pieces(self._most_intervals) if isinstance(item, Beats) else (item,):
+                if ward.uncollected >= self._most_intervals or time.monotonic() > tick_ends_s:
+                    self.commit()
                     await self._give_way()
                     tick_ends_s = time.monotonic() + LONGEST_TICK_S
                 self._take(feed, name, piece)
-        tick.end(batch.acknowledge)
+        self.commit(batch.acknowledge)
         now_s = time.monotonic()
         if batch.caught_up:
             await self._give_way(min(REST_PER_WORK * (now_s - began_s), LONGEST_REST_S))
         elif now_s > self._turn_ends_s:
             await self._give_way()
+
+    def commit(self, then: Callable[[], None] | None = None) -> None:
+        """Show and store the ward's results. Once they are safe, events go out, and then `then`."""
+        has_beats, results = self.ward.uncollected, self.ward.collect()
+        show(results, self.history)
+        rows = self.recorder.rows(results) if self.recorder else []
+        tell = partial(self._tell, results.events, then)
+        if self.journal is None or (self.itself.stream in results.streams and not rows):
+            tell()  # the monitor's own alerts must not wait for a store that may be the trouble
+        elif results.events or then or has_beats:
+            self.journal.add(rows, tell)
+            for outbox in self.outboxes if results.events else ():
+                outbox.put([row[-1] for table, row in rows if table == "alerts"])
+        elif rows:
+            self.journal.add_soon(rows)
+        for stream, error in results.failures.items():
+            if stream.state != "failed":
+                self._fail(error, [stream])
+
+    def history(self, name: str) -> StreamHistory | None:
+        return self.itself if name == MONITOR else self.beds.get(name)
+
+    def switch(self, history: StreamHistory, kind: AlertKind, cause: Cause | None) -> None:
+        self.ward.switch(history.stream, kind, cause)
+        self.commit()
+
+    def store_control(
+        self, name: str | None, number: int | None, kind: str, value: dict[str, Any]
+    ) -> Control:
+        control = Control(
+            time.time(), name, number, kind, value | {"sources": self.orders.source_keys}
+        )
+        if self.journal:
+            self.journal.add(control.rows(), lambda: None)
+        return control
+
+    def discharge(self, stream: Stream) -> None:
+        """End a live stream's recording. The bed stands empty until its device next sends."""
+        self._end(stream, "ended", "discharged")
+        feed, name = self._place_of(stream)
+        vacant = self._admit(feed, name, stream.name, replace(stream.opened, origin=None))
+        vacant.intake.take_over_from(stream.intake)
+
+    def recordings_in_use(self) -> set[int]:
+        return {history.stream.number for history in self.beds.values()}
 
     async def _give_way(self, rest_s: float = 0.0) -> None:
         await asyncio.sleep(rest_s)
@@ -181,126 +223,127 @@ class Hub:
             await self.journal.room()
         self._turn_ends_s = time.monotonic() + TURN_S
 
-    def stream(self, name: str) -> LiveStream:
-        if name not in self.streams:
-            raise InputError(f"there is no stream called {name!r}")
-        return self.streams[name]
+    def _take(self, feed: Feed, name: str, item: Input) -> None:
+        stream = feed.beds[name].stream
+        try:
+            try:
+                self.ward.take(stream, item)
+            except RefusedError as refusal:
+                feed.source.refused(name, refusal)
+        except Exception as error:
+            if stream.state == "vacant":  # or it could not be shown as failed
+                self.ward.start(stream)
+            self._fail(error, [stream])
 
-    def discharge(self, name: str) -> None:
-        """End a live stream's recording. The bed stands empty until its device next sends."""
-        earlier = self.streams[name]
-        earlier.finish("ended", "discharged")
-        vacant = self._new_stream(name, replace(earlier.history.opened, origin=None))
-        vacant.take_over_from(earlier)
-        vacant.history.state, vacant.history.detail = "ended", VACANT
-        for feed in self.feeds:
-            feed.streams.update({k: vacant for k, each in feed.streams.items() if each is earlier})
-
-    def recordings_in_use(self) -> set[int]:
-        return {stream.history.recording or 0 for stream in self.streams.values()}
-
-    def _open(self, feed: Feed, wanted_name: str, opened: Opened) -> None:
-        stand_in = feed.streams.get(feed.source.name)
-        if stand_in and wanted_name != feed.source.name and not stand_in.engine.timeline.now_s:
-            stand_in.switch("signal_lost", None)
+    def _open(self, feed: Feed, name: str, opened: Opened) -> None:
+        stand_in = feed.beds.get(feed.source.name)
+        if stand_in and name != feed.source.name and not stand_in.stream.timeline.now_s:
+            self.switch(stand_in, "signal_lost", None)
             self._retire(feed, feed.source.name, "the source is back")
-        plain, opened = as_unicode(wanted_name), replace(opened, source=as_unicode(opened.source))
-        earlier = feed.streams.get(wanted_name)
+        plain, opened = as_unicode(name), replace(opened, source=as_unicode(opened.source))
+        earlier = feed.beds.get(name)
         if earlier and opened.live:  # resumed from the store, or shown as lost until now
-            earlier.history.opened = opened
+            earlier.stream.opened = opened
             return
-        self._tick.end()
-        names = (plain if n == 1 else f"{plain} ({n})" for n in count(1))
-        free_name = next(name for name in names if self._is_free(name))
-        stream = self._new_stream(earlier.engine.stream if earlier else free_name, opened)
-        feed.streams[wanted_name] = stream
+        self.commit()
         if earlier:
-            stream.begin_again(earlier)
+            stream = self._wind_back(feed, name, earlier.stream, opened)
         else:
-            self._begin(feed, wanted_name)
-
-    def _begin(self, feed: Feed, name: str) -> None:
-        stream = feed.streams[name]
-        opened = stream.history.opened
-        is_itself = opened.live and not opened.anonymous and stream.engine.stream == name
-        stream.begin(feed.resume_key if is_itself else None)
+            names = (plain if n == 1 else f"{plain} ({n})" for n in count(1))
+            stream = self._admit(feed, name, next(filter(self._is_free, names)), opened)
+        self.ward.start(stream)
+        self.commit()
 
     def _is_free(self, name: str) -> bool:
-        return name in self._retired or (name not in self.streams and name != MONITOR)
+        return name in self._retired or self.history(name) is None
 
-    def _new_stream(self, name: str, opened: Opened) -> LiveStream:
-        max_beats = DAY_OF_BEATS if len(self.streams) < STREAMS_WITH_A_DAY else FEW_BEATS
-        settings = self.controls.settings_for(name)
-        history = StreamHistory(name, opened, settings, max_beats)
-        self._retired.pop(name, None)
-        stream = self.streams[name] = LiveStream(history, self._tick)
-        stream.obey(settings, self.controls.bed(name).paused_until_unix)
+    def _admit(self, feed: Feed, name: str, bed: str, opened: Opened, number: int = 0) -> Stream:
+        """Put a new stream in a bed. `name` is what its source calls it."""
+        if earlier := self.beds.get(bed):
+            self.ward.remove(earlier.stream)
+        stream = self.ward.admit(bed, opened, self.orders.settings)
+        stream.number = number or next(self._numbers)
+        self.orders.take_up(stream)
+        if stream.thresholds:
+            self.ward.retune(stream, self.orders.settings_with(stream.thresholds))
+        max_beats = DAY_OF_BEATS if len(self.beds) < STREAMS_WITH_A_DAY else FEW_BEATS
+        self._retired.pop(bed, None)
+        feed.beds[name] = self.beds[bed] = StreamHistory(stream, bool(self.journal), max_beats)
+        if self.recorder:
+            self.recorder.open(
+                stream, feed.resume_key if opened.is_device and name == bed else None
+            )
+        return stream
+
+    def _resume(self, feed: Feed, stored: StoredRecording) -> Stream:
+        assert self.journal
+        assert self.recorder
+        name, reader = stored.stream, self.journal.reader
+        opened = Opened(stored.source, live=True, origin=stored.origin)
+        stream = self._admit(feed, name, name, opened, stored.id)
+        (history := self.beds[name]).restore(stored, reader, len(self.beds))
+        stream.alerts.count = history.alerts_raised
+        still_open = [episode.latest for episode in history.active.values()]
+        snapshot_at = resume(self.ward, stream, stored, reader, still_open)
+        self.recorder.tracks[name].go_on_from(stored, snapshot_at)
+        self.commit()
+        return stream
+
+    def _wind_back(self, feed: Feed, name: str, earlier: Stream, opened: Opened) -> Stream:
+        """A replay stays in one recording, unless new thresholds would give other alerts."""
+        settings = self.orders.settings_with(earlier.thresholds)
+        is_same = settings == earlier.settings and not earlier.is_retuned
+        track = self.recorder and self.recorder.tracks[earlier.name]
+        stream = self._admit(feed, name, earlier.name, opened, earlier.number if is_same else 0)
+        self.ward.retune(stream, settings)
+        stream.thresholds, stream.is_retuned = earlier.thresholds, False
+        stream.paused_until_unix = earlier.paused_until_unix
+        if is_same and self.recorder and track:
+            self.recorder.tracks[stream.name] = track
+            track.wind_back(stream)
         return stream
 
     def _retire(self, feed: Feed, name: str, reason: str) -> None:
         """The store has its history. Without one, memory holds that of the latest few."""
-        if (stream := feed.streams.pop(name, None)) is None:
+        if (history := feed.beds.pop(name, None)) is None:
             return
-        self._tick.end()
-        stream.finish("ended", reason)
-        self._retired[stream.engine.stream] = None
+        self._end(history.stream, "ended", reason)
+        self._retired[history.stream.name] = None
         while len(self._retired) > (0 if self.journal else MAX_RETIRED_IN_MEMORY):
-            oldest = next(iter(self._retired))
-            del self._retired[oldest], self.streams[oldest]
+            del self._retired[oldest := next(iter(self._retired))]
+            self.ward.remove(self.beds.pop(oldest).stream)
+            if self.recorder:
+                del self.recorder.tracks[oldest]
 
-    def _pieces(self, item: Beats) -> Iterator[Beats]:
-        size = self._most_intervals
-        if len(item.rr_ms) <= size:
-            yield item
-            return
-        for begin in range(0, len(item.rr_ms), size):
-            part, unix_time_s = slice(begin, begin + size), item.unix_time_s
-            if unix_time_s is not None:
-                unix_time_s -= float(item.rr_ms[part.stop :].sum()) / 1000
-            time_s = None if item.time_s is None else item.time_s[part]
-            yield replace(item, rr_ms=item.rr_ms[part], time_s=time_s, unix_time_s=unix_time_s)
+    def _place_of(self, stream: Stream) -> tuple[Feed, str]:
+        places = ((feed, name) for feed in self.feeds for name in feed.beds)
+        return next((feed, name) for feed, name in places if feed.beds[name].stream is stream)
 
-    def _take(self, feed: Feed, name: str, item: Part | Message) -> None:
-        stream = feed.streams[name]
-        if stream.history.detail is VACANT and _has_values(item):
-            self._tick.end()
-            self._begin(feed, name)
-        if stream.history.state != "started":
-            return
+    def _end(self, stream: Stream, state: StreamState, detail: str) -> None:
         try:
-            try:
-                if isinstance(item, Message):
-                    stream.take(item.items, item.resume_state)
-                else:
-                    stream.take((item,))
-            except RefusedError as refusal:
-                feed.source.refused(name, refusal)
-        except Exception as error:
+            self.ward.end(stream, state, detail)
+        except Exception as error:  # the last values are only now judged
             self._fail(error, [stream])
+        self.commit()
 
-    def _fail(self, error: Exception, streams: list[LiveStream]) -> None:
-        self._tick.end()
+    def _fail(self, error: Exception, streams: list[Stream]) -> None:
+        self.commit()
         self.failures.append(error)
         log.error("%s", error, exc_info=None if isinstance(error, InputError) else error)
         why = as_unicode(str(error))
         for stream in streams:
-            opened = stream.history.opened
-            if opened.live and not opened.anonymous and stream.history.state == "started":
-                stream.switch("signal_lost", ("stream_failed", f"no longer monitored: {why}"))
-            stream.finish("failed", why)
+            if stream.opened.is_device and stream.state == "started":
+                self.ward.switch(
+                    stream, "signal_lost", ("stream_failed", f"no longer monitored: {why}")
+                )
+            self._end(stream, "failed", why)
 
-    def _publish(self, events: list[Event]) -> None:
-        for output in self._outputs:
+    def _tell(self, events: list[Event], then: Callable[[], None] | None) -> None:
+        for output in self.outputs if events else ():
             try:
                 output.send(events)
             except Exception as error:
                 if not self.stopped.done():
                     self.stopped.set_exception(error)
-
-
-def _has_values(item: Part | Message) -> bool:
-    if isinstance(item, Message | Packet):
-        return any(map(_has_values, item.items if isinstance(item, Message) else item.content))
-    if isinstance(item, Samples):
-        return not np.isnan(item.values[0]).all()
-    return isinstance(item, Beats) or (isinstance(item, RawIntervals) and len(item.values) > 0)
+        if then:
+            then()

@@ -13,7 +13,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-from monitor.live.outbox import Outbox
 from monitor.paths import as_unicode
 from monitor.store import writer
 from monitor.store.database import is_damage
@@ -44,12 +43,9 @@ class Journal:
         self.failure: str | None = None
         self.backlog = 0
         """Rows that are not yet committed."""
-        self.outboxes: list[Outbox] = []
-        """Each gets every alert that is stored, in the same commit."""
         self._connection = connection
         self._settings = settings
         self._unwanted = () if settings.waveforms else ("channels", *writer.WAVEFORM)
-        self._last_id = connection.execute("SELECT max(id) FROM recordings").fetchone()[0] or 0
         self._rows: defaultdict[str, list[Row]] = defaultdict(list)
         self._waiting: list[Callable[[], None]] = []
         self._lost_s: dict[int, tuple[float, float]] = {}
@@ -66,10 +62,6 @@ class Journal:
         if count := self._given_up + self.backlog:
             return f"{count:,} rows were not stored: {self.failure or 'the store was failing'}"
         return None
-
-    def new_recording_id(self) -> int:
-        self._last_id += 1
-        return int(self._last_id)
 
     def add(self, rows: Iterable[tuple[str, Row]], then: Callable[[], None]) -> None:
         """Store the rows, each named with its table, in one commit, and after it call `then`."""
@@ -91,9 +83,6 @@ class Journal:
             if table not in self._unwanted:
                 self._rows[table].append(row)
                 self.backlog += _weight(row) if table in writer.WAVEFORM else 1
-            if table == "alerts" and self.outboxes:
-                self._rows["outbox"] += (outbox.enter(row[-1]) for outbox in self.outboxes)
-                self.backlog += len(self.outboxes)
 
     async def write(self, rows: Iterable[tuple[str, Row]]) -> bool:
         """Whether they are committed. If not, the store is failing, and they wait in memory."""
@@ -131,14 +120,11 @@ class Journal:
                     self._timer.cancel()
                 self._timer, is_last = None, self._closing
                 waiting, self._waiting = self._waiting, []
-                entered = [(outbox, outbox.entered) for outbox in self.outboxes]
                 if is_last or time.monotonic() >= self._next_try_s:
                     await self._commit(in_use)
                 if self.failure and self.backlog > MAX_HELD_ROWS:
                     self._give_up_rows()
                 self._has_room.set()
-                for outbox, number in entered:
-                    outbox.release(number)
                 for then in waiting:
                     then()
                 self._closed = is_last and not self._waiting

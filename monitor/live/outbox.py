@@ -5,14 +5,13 @@ import sqlite3
 import time
 from collections import deque
 from contextlib import suppress
+from functools import partial
 from itertools import islice, takewhile
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from monitor.events import AlertEvent
-from monitor.store.rows import Row, to_alert, to_json
-
-if TYPE_CHECKING:
-    from monitor.live.journal import Journal
+from monitor.live.journal import Journal
+from monitor.store.rows import to_alert
 
 
 class OutputHealth(NamedTuple):
@@ -30,16 +29,14 @@ class Outbox:
     only the newest are also in memory. Without a store, those in memory are all that there are.
     """
 
-    def __init__(self, key: str, max_in_memory: int, journal: "Journal | None") -> None:
+    def __init__(self, key: str, max_in_memory: int, journal: Journal | None) -> None:
         self.dropped = 0
         self.has_news = asyncio.Event()
         self._key = key
         self._journal = journal
         self._newest: deque[tuple[int, str]] = deque(maxlen=max_in_memory)
-        self._cursor, self.entered = journal.reader.outbox_span(key) if journal else (0, 0)
-        self._taken, self._released = self._cursor, self.entered
-        if journal:
-            journal.outboxes.append(self)
+        self._cursor, self._entered = journal.reader.outbox_span(key) if journal else (0, 0)
+        self._taken, self._released = self._cursor, self._entered
 
     def __len__(self) -> int:
         return self._released - self._cursor
@@ -51,22 +48,20 @@ class Outbox:
     @property
     def is_full(self) -> bool:
         """Whether one more alert would cost the oldest that is not yet taken."""
-        return not self._journal and self.entered - self._taken >= (self._newest.maxlen or 0)
+        return not self._journal and self._entered - self._taken >= (self._newest.maxlen or 0)
 
-    def put(self, alert: AlertEvent) -> None:
-        """For an alert that is in no recording. The journal enters the others by itself."""
-        row = self.enter(to_json(alert))
+    def put(self, events_json: list[str]) -> None:
+        """They are committed with whatever else the journal has just been given."""
+        entries = list(enumerate(events_json, self._entered + 1))
+        self._entered += len(entries)
+        self._newest += entries
         if self._journal:
-            self._journal.add([("outbox", row)], lambda: None)
+            rows = [("outbox", (self._key, number, time.time(), text)) for number, text in entries]
+            self._journal.add(rows, partial(self._release, self._entered))
         else:
-            self.release(self.entered)
+            self._release(self._entered)
 
-    def enter(self, event_json: str) -> Row:
-        self.entered += 1
-        self._newest.append((self.entered, event_json))
-        return self._key, self.entered, time.time(), event_json
-
-    def release(self, number: int) -> None:
+    def _release(self, number: int) -> None:
         """Those up to `number` are committed, or the store is failing, so they may go."""
         if number > self._released:
             self._released = number
@@ -97,7 +92,7 @@ class Outbox:
 
     @property
     def _first_in_memory(self) -> int:
-        return self._newest[0][0] if self._newest else self.entered + 1
+        return self._newest[0][0] if self._newest else self._entered + 1
 
     async def _from_store(self, limit: int) -> list[tuple[int, str]]:
         if journal := self._journal:

@@ -1,6 +1,6 @@
 """The settings of live monitoring. They are the only ones that concern a clock."""
 
-from monitor.settings import Section
+from monitor.config_tables import Section
 
 
 class LiveSettings(Section, frozen=True):

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 
+from monitor.alerts.register import Cause
 from monitor.live.hub import Hub
 from monitor.live.outbox import OutputHealth
 from monitor.live.settings import LiveSettings
@@ -40,29 +41,31 @@ class Watchdog:
             silent_before_s = now_s - behind_s - self._settings.signal_lost_after_s
             if silent_before_s < self._listening_since_s:
                 continue
-            for stream in feed.streams.values():
-                history = stream.history
+            for history in feed.beds.values():
                 if history.heard_s < silent_before_s and history.awaits_beats:
-                    stream.switch("signal_lost", silence)
-        self._hub.itself.switch("stream_refused", ("max_streams", refusal) if refusal else None)
+                    self._hub.switch(history, "signal_lost", silence)
+        self._switch("stream_refused", ("max_streams", refusal) if refusal else None)
         self._check_lateness(most_behind_s)
         self.check_store()
         self.check_outputs()
 
     def check_outputs(self) -> None:
         failures = "; ".join(filter(None, (health().failure for health in self.output_healths)))
-        self._hub.itself.switch("output_failure", ("output_error", failures) if failures else None)
+        self._switch("output_failure", ("output_error", failures) if failures else None)
 
     def check_store(self) -> None:
         if journal := self._hub.journal:
             cause = ("store_error", journal.failure) if journal.failure else None
-            self._hub.itself.switch("store_failure", cause)
+            self._switch("store_failure", cause)
             journal.retry()
+
+    def _switch(self, kind: str, cause: Cause | None) -> None:
+        self._hub.switch(self._hub.itself, kind, cause)
 
     def _check_lateness(self, behind_s: float) -> None:
         limit_s = self._settings.late_after_s
         if behind_s > limit_s:
             detail = f"it has not caught up with its input for {limit_s:g} s; sources are held back"
-            self._hub.itself.switch("monitor_late", ("lag", detail))
+            self._switch("monitor_late", ("lag", detail))
         elif behind_s < limit_s / 4:
-            self._hub.itself.switch("monitor_late", None)
+            self._switch("monitor_late", None)

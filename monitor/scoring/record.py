@@ -6,18 +6,16 @@ import numpy as np
 
 from monitor.alerts.af import AfRule
 from monitor.alerts.alerter import Alerter
-from monitor.alerts.rule import AlertChange
+from monitor.alerts.register import AlertChange, AlertRegister
 from monitor.arrays import Floats
-from monitor.batch import WINDOW, Failures, Observations, Records, raise_first
+from monitor.batch import BEAT, NO_WINDOW, WINDOW, Failures, Observations, Records
 from monitor.errors import InputError
-from monitor.feed import Beats, Detected, Gap, Signal
-from monitor.observer import Observer
+from monitor.feed import Detected, Opened
+from monitor.results import Results, Step
 from monitor.scoring.beats import MAX_WEIGHT_S
 from monitor.scoring.tally import Alerts, Reference, Tally
 from monitor.settings import EngineSettings
-from monitor.timeline import Gathering, Timeline
-
-BATCH = 5000  # only a batch's curves are held at a time
+from monitor.ward import Depth, Ward
 
 
 class ObservedRecord:
@@ -31,12 +29,13 @@ class ObservedRecord:
         settings: EngineSettings,
         reviewed_spans_s: Floats | None = None,
     ) -> None:
-        timeline = Timeline(settings.intervals)
-        beats = _place(items, timeline)
+        ward = Ward(settings, Depth.MEASURED)
+        stream = ward.admit("", Opened(""))
+        self.observations = _joined(ward.play(stream, items))
+        beats = self.observations.beats
         self.rr_ms, self.time_s = beats["rr_ms"], beats["time_s"].copy()
-        self.observations = _observe(beats, settings)
         weights_s = np.minimum(self.rr_ms / 1000, MAX_WEIGHT_S)
-        span_s = timeline.now_s - self.time_s[0] + weights_s[0]
+        span_s = stream.timeline.now_s - self.time_s[0] + weights_s[0]
         unjudged_s = max(span_s - weights_s[~beats["suspended"]].sum(), 0.0)
         spans_s = np.empty((0, 2)) if af_spans_s is None else af_spans_s
         self.reference = Reference(
@@ -55,13 +54,14 @@ class ObservedRecord:
 
     def _judge(self, settings: EngineSettings) -> tuple[list[AlertChange], Records]:
         alerter = Alerter([AfRule])  # rules are independent, so the others need not run
-        alerter.open(0, settings)
+        alerter.open(0, AlertRegister(), settings)
         failures: Failures = {}
         # The rule writes to the windows. As bytes, they are copied many times faster.
-        beats, windows = self.observations
+        beats, windows = self.observations[:2]
         seen = Observations(beats, windows.view(np.uint8).copy().view(WINDOW))
         changes = alerter.review(seen, failures)
-        raise_first(failures)
+        for error in failures.values():
+            raise error
         return changes, seen.windows
 
 
@@ -70,29 +70,14 @@ Shelf = Mapping[str, Callable[[], ObservedRecord]]
 changed has a reader that is not equal to its last."""
 
 
-def _place(items: Iterable[Detected], timeline: Timeline) -> Records:
-    gathering = Gathering()
-    for item in items:
-        if isinstance(item, Beats):
-            gathering.add(timeline, item)
-        elif isinstance(item, Gap):
-            timeline.skip(item)
-        elif isinstance(item, Signal):
-            timeline.poor = item.state == "poor"
-    if not gathering.count:
+def _joined(played: Iterable[Results]) -> Observations:
+    """All the steps as one, without their curves."""
+    parts = (part for results in played for part in results.parts)
+    steps = [part.seen[:2] for part in parts if isinstance(part, Step)]
+    if not steps:
         raise InputError("it holds no beats to score")
-    return gathering.batch()
-
-
-def _observe(beats: Records, settings: EngineSettings) -> Observations:
-    observer = Observer(settings)
-    observer.open(0, settings)
-    failures: Failures = {}
-    parts = []
-    for begin in range(0, len(beats), BATCH):
-        parts.append(observer.observe(beats[begin : begin + BATCH], failures)[0].windows)
-        parts[-1]["position"] += begin
-        raise_first(failures)
-    windows = np.concatenate(parts, dtype=WINDOW)
+    beats = np.concatenate([beats for beats, _ in steps], dtype=BEAT)
+    windows = np.concatenate([windows for _, windows in steps], dtype=WINDOW)
+    windows["position"] = np.flatnonzero(beats["window"] != NO_WINDOW)
     beats["window"][windows["position"]] = np.arange(len(windows))
     return Observations(beats, windows)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.alerts.rule import AlertChange
+from monitor.alerts.register import AlertChange
 from monitor.arrays import Bools, Floats, Ints
 from monitor.scoring.beats import MAX_WEIGHT_S, runs, within
 

@@ -15,6 +15,7 @@ from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.events import AlertEvent, GapEvent, WindowEvent
 from monitor.feed import Channel, Waveform
+from monitor.settings import EngineSettings
 from monitor.store.rows import (
     BEAT_COLUMNS,
     OUT_OF_RANGE,
@@ -115,8 +116,7 @@ class StoreReader:
         self, recording: int, start_s: float = -math.inf, end_s: float = math.inf
     ) -> Intervals:
         """In one piece."""
-        batches = [to_intervals([]), *self.intervals(recording, start_s, end_s)]
-        return Intervals._make(map(np.concatenate, zip(*batches, strict=True)))
+        return Intervals.joined(self.intervals(recording, start_s, end_s))
 
     def intervals_from(self, recording: int, number: int) -> Intervals:
         """The interval with this number, and all after it."""
@@ -223,6 +223,9 @@ class StoreReader:
         query = "SELECT time_s, settings FROM settings WHERE recording = ? ORDER BY rowid"
         rows = self._execute(query, (recording,))
         return [(time_s, msgspec.json.decode(text)) for time_s, text in rows]
+
+    def engine_settings(self, recording: int) -> list[EngineSettings]:
+        return [msgspec.convert(tables, EngineSettings) for _, tables in self.settings(recording)]
 
     def snapshot(self, recording: int) -> tuple[int, bytes]:
         query = "SELECT number, state FROM snapshots WHERE recording = ?"

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import platformdirs
 
+from monitor.config_tables import Section
 from monitor.paths import user_path
-from monitor.settings import Section
 
 
 class StoreSettings(Section, frozen=True):

@@ -13,6 +13,7 @@ from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.events import AlertEvent, Priority
 from monitor.store.rows import Rows
+from monitor.wording import ALERT_TITLES
 
 Judgement = Literal["confirm", "reject", "unsure", "missed", "reviewed", "withdrawn"]
 MAX_NOTE_CHARACTERS = 2000
@@ -41,8 +42,6 @@ class Verdict:
 
     def rows(self, recording: int) -> Rows:
         """Raises `InputError` if the verdict makes no sense."""
-        from monitor.wording import ALERT_TITLES  # it loads numba, which reading a store does not
-
         for name, allowed in (("verdict", get_args(Judgement)), ("kind", ALERT_TITLES)):
             if (value := getattr(self, name)) not in allowed:
                 raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")

@@ -30,6 +30,13 @@ def write(connection: sqlite3.Connection, tables: Mapping[str, list[Row]]) -> No
             _insert(connection, table, rows)
 
 
+def by_table(rows: Rows) -> dict[str, list[Row]]:
+    tables: dict[str, list[Row]] = {}
+    for table, row in rows:
+        tables.setdefault(table, []).append(row)
+    return tables
+
+
 def _insert(connection: sqlite3.Connection, table: str, rows: list[Row]) -> None:
     verb = "REPLACE" if table in LATEST_ONLY else "INSERT"
     marks = f"({','.join('?' * len(rows[0]))})"

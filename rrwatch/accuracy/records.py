@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,14 +17,13 @@ from adapters.replay import Replay
 from adapters.sources import load_recording
 from monitor.arrays import Floats
 from monitor.errors import InputError
-from monitor.feed import Beats, Detected, Gap, Signal, Source
+from monitor.feed import Detected, Source
 from monitor.paths import as_unicode, user_path
 from monitor.scoring.record import ObservedRecord
 from monitor.settings import EngineSettings
 from monitor.store import verdicts
 from monitor.store.database import is_database, open_for_reading
 from monitor.store.reader import StoreReader
-from monitor.timeline import Intervals
 from rrwatch.config import Config
 
 WFDB_ENDINGS = {"hea", *ANNOTATORS}
@@ -179,7 +177,7 @@ class _Reviewed:
         af_s, reviewed_s = (
             np.reshape(s, (-1, 2)) for s in (self.af_spans_s, self.reviewed_spans_s)
         )
-        return Record(partial(_as_items, intervals), af_s, reviewed_s)
+        return Record(intervals.as_items, af_s, reviewed_s)
 
 
 def _reviewed_recordings(store: Path, prefix: str = "") -> Records:
@@ -194,20 +192,6 @@ def _reviewed_recordings(store: Path, prefix: str = "") -> Records:
                 name = f"{prefix}{stored.stream} #{stored.id}"
                 found[name] = _Reviewed(store, stored.id, af, reviewed)
     return found
-
-
-def _as_items(stored: Intervals) -> Iterator[Detected]:
-    """Stored intervals as they came to the engine, so that other settings can place them anew."""
-    flags = np.array([stored.poor, stored.from_ecg, stored.optical])
-    starts = stored.after_gap | np.diff(flags, prepend=~flags[:, :1]).any(axis=0)
-    for begin, end in pairwise([*np.flatnonzero(starts), len(starts)]):
-        poor, from_ecg, optical = flags[:, begin].tolist()
-        if stored.after_gap[begin]:
-            yield Gap("stored")
-        yield Signal("poor" if poor else "good")
-        rr_ms, time_s = stored.rr_ms[begin:end], stored.time_s[begin:end]
-        no_p = stored.no_p_log_odds[begin:end]
-        yield Beats(rr_ms, time_s, from_ecg=from_ecg, optical=optical, no_p_log_odds=no_p)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Reads one input, as beat intervals or as a plain series, and says which it did."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,14 @@ from adapters.recording import Recording
 from adapters.settings import SourceSettings
 from adapters.sources import URL_SCHEME, load_recording
 from adapters.standard_input import whole_input
-from monitor.arrays import Bools, Floats
+from monitor.arrays import Floats
 from monitor.errors import InputError
-from monitor.feed import Beats, Signal
+from monitor.feed import Beats, Detected
 from monitor.intake.numbers import interval_unit
 from monitor.paths import user_path
-from monitor.settings import IntervalSettings
-from monitor.timeline import Timeline
+from monitor.settings import EngineSettings, IntervalSettings
+from monitor.timeline import Intervals
+from monitor.ward import timed
 
 
 class Loaded(NamedTuple):
@@ -55,7 +57,7 @@ def _as_written(
         advice = "every value is above the one before, as times are; check the file, and --column"
     elif intervals is None and (unit := interval_unit(values)):
         rr_ms = values * (1000 if unit == "s" else 1)
-        if outside := np.count_nonzero(~Timeline(settings.intervals).place(Beats(rr_ms)).in_range):
+        if outside := np.count_nonzero(~_placed([Beats(rr_ms)], settings.intervals).in_range):
             advice = (
                 f"if these are beat intervals, {outside:,} lie outside {_range(settings.intervals)}"
                 " and were kept; add --intervals to leave them out, or --as-is to confirm"
@@ -67,7 +69,8 @@ def _as_intervals(recording: Recording, limits: IntervalSettings, intervals: boo
     total = len(recording.rr_ms)
     if intervals is False:
         return Loaded(recording.rr_ms, recording.time_s, f"{total:,} intervals in ms, all used")
-    in_range, accepted = _screen(recording, limits)
+    placed = _placed(recording.items(), limits)
+    in_range, accepted = placed.in_range, placed.accepted
     if not accepted.any():
         raise InputError(
             f"{recording.source}: no interval is within {_range(limits)} with a good signal; "
@@ -80,16 +83,10 @@ def _as_intervals(recording: Recording, limits: IntervalSettings, intervals: boo
     return Loaded(recording.rr_ms[accepted], recording.time_s[accepted], treatment)
 
 
-def _screen(recording: Recording, limits: IntervalSettings) -> tuple[Bools, Bools]:
-    """Which intervals are in range, and which the live monitor would put in its window."""
-    timeline, batches = Timeline(limits), []
-    for item in recording.items():
-        if isinstance(item, Beats):
-            batches.append(timeline.place(item))
-        elif isinstance(item, Signal):
-            timeline.poor = item.state == "poor"
-    in_range = np.concatenate([batch.in_range for batch in batches])
-    return in_range, np.concatenate([batch.accepted for batch in batches])
+def _placed(items: Iterable[Detected], limits: IntervalSettings) -> Intervals:
+    """As the live monitor would have them."""
+    parts = timed(items, settings=EngineSettings(intervals=limits))
+    return Intervals.joined(part for part in parts if isinstance(part, Intervals))
 
 
 def _range(limits: IntervalSettings) -> str:

@@ -39,4 +39,4 @@ def beats(
         if ann2rr:
             print(end=list_annotation_intervals(source, settings))
         else:
-            run_until_stopped(list_beats(open_source(source, settings), settings.intervals))
+            run_until_stopped(list_beats(open_source(source, settings), settings))

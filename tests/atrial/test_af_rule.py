@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import rrwatch
-from monitor.engine import StreamEngine
 from monitor.events import AlertEvent
 from monitor.feed import Beats
 from rrwatch.config import load_config
+from tests.alone import Alone
 from tests.atrial.patients import NO_P_WAVES, detected, ecg, samples
 from tests.rhythm import rhythms
 from tests.support import shared
@@ -17,8 +17,8 @@ INTERVALS_ALONE = load_config(rhythm={"atrial_weight": 0})
 
 
 def af_alerts(items, config=DEFAULT, engine=None):
-    engine = engine or StreamEngine("", config)
-    events = (event for item in items for event in engine.take(item).events)
+    engine = engine or Alone(config)
+    events = engine.take(*items)
     return [each for each in events if isinstance(each, AlertEvent) and each.kind == "af"]
 
 
@@ -79,11 +79,11 @@ def test_evidence_that_comes_late_updates_the_alert_in_any_batches_and_across_a_
         ("raised", ["irregular_rhythm"]),
         ("updated", ["irregular_rhythm", "no_p_waves"]),
     ]
-    engine, one_by_one = StreamEngine("", DEFAULT), []
+    engine, one_by_one = Alone(), []
     for beat in range(120):
         one_by_one += af_alerts([with_evidence(rr_ms[beat : beat + 1], no_p[beat])], engine=engine)
         state = engine.snapshot()
-        assert engine.restore(StreamEngine("", DEFAULT).snapshot())
+        assert engine.restore(Alone().snapshot())
         assert engine.restore(state)
     assert one_by_one == whole
 

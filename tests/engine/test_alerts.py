@@ -1,21 +1,18 @@
 """The rules and the alerter, on observations written out by hand and on simulated beats."""
 
-from types import SimpleNamespace
-from typing import ClassVar
-
 import numpy as np
 import pytest
 
 import rrwatch
-from monitor.alerts.alerter import RULES, Alerter
-from monitor.alerts.rule import Rule
+from monitor.alerts.alerter import Alerter
+from monitor.alerts.register import AlertRegister
+from monitor.alerts.table import RULES
 from monitor.batch import BEAT, WINDOW, Observations
-from monitor.engine import StreamEngine
 from monitor.events import AlertEvent, WindowEvent, to_dict
 from monitor.feed import Beats, Gap, Signal
-from monitor.timeline import Intervals
 from monitor.wording import EVIDENCE, evidence_in_words, explanation
 from rrwatch.config import load_config
+from tests.alone import Alone
 from tests.made import AF_BEATS, paroxysm
 
 NAN = np.nan
@@ -45,8 +42,8 @@ def judge(apmse, log_odds=None, rhythm=None, from_ecg=False, **drop):
     beats["from_ecg"] = from_ecg
     windows["start_s"], windows["middle_s"] = second - 4, second - 2
     windows["apmse"], windows["is_judged"] = apmse, True
-    alerter, failures = Alerter(), {}
-    alerter.open(0, config)
+    alerter, failures = Alerter(RULES), {}
+    alerter.open(0, AlertRegister(), config)
     changes = alerter.review(Observations(beats, windows), failures)
     assert not failures
     return [(c.position, c.kind, c.state, c.evidence) for c in changes]
@@ -155,8 +152,8 @@ def test_provisional_windows_do_not_alert():
 
 
 def alerts_after(*items):
-    engine = StreamEngine("bed", load_config())
-    events = [event for item in items for event in engine.take(item).events]
+    engine = Alone()
+    events = engine.take(*items)
     return engine, [(e.kind, e.state) for e in events if isinstance(e, AlertEvent)]
 
 
@@ -198,11 +195,11 @@ def test_long_intervals_that_are_no_rhythm_are_a_poor_signal():
 
 
 def burden_of(engine):
-    return engine.burden.af_us / engine.burden.monitored_us
+    return engine.totals[2] / engine.totals[1]
 
 
 def events_of(engine, *items):
-    return [event for item in items for event in engine.take(item).events]
+    return engine.take(*items)
 
 
 @pytest.mark.parametrize("before_beat", [1015, 1511])
@@ -210,7 +207,7 @@ def events_of(engine, *items):
 def test_a_gap_between_a_change_of_rhythm_and_its_alert_is_not_burden(before_beat, gap):
     rr_ms = paroxysm(2500, af_beats=((1000, 1500),)).rr_ms
     first, rest = map(Beats, np.split(rr_ms, [before_beat]))
-    events = events_of(engine := StreamEngine("bed", load_config()), first, gap, rest)
+    events = events_of(engine := Alone(), first, gap, rest)
     late_s = [event.time - event.since for event in events if getattr(event, "kind", "") == "af"]
     assert max(late_s) > 7200
     assert burden_of(engine) == pytest.approx(rr_ms[1000:1500].sum() / rr_ms.sum(), abs=0.01)
@@ -219,7 +216,7 @@ def test_a_gap_between_a_change_of_rhythm_and_its_alert_is_not_burden(before_bea
 def test_burden_allows_for_more_gaps_than_it_can_remember():
     rr_ms = paroxysm().rr_ms
     config = load_config("paper", measures={"window": 2000, "step": 100})
-    unbroken, broken = StreamEngine("bed", config), StreamEngine("bed", config)
+    unbroken, broken = Alone(config), Alone(config)
     events_of(unbroken, Beats(rr_ms))
     for part in np.array_split(rr_ms, 900):
         events_of(broken, Beats(part), Gap("dropout", 20.0))
@@ -233,48 +230,18 @@ def test_a_snapshot_remembers_that_af_explains_a_drop():
         paroxysm().rr_ms,
     )
     cut = AF_BEATS[1] + 100  # af has cleared, and the window is still full of it
-    first, second = StreamEngine("bed", config), StreamEngine("bed", config)
-    accepted = first.take(Beats(rr_ms[:cut])).intervals
+    first, second = Alone(config), Alone(config)
+    first.take(Beats(rr_ms[:cut]))
     assert second.restore(first.snapshot())
-    (progress,) = first.ward.progress([first])
-    names = ("beat", "monitored_us", "af_us", "clock_ms", "in_gap")
-    nothing = Intervals._make(column[:0] for column in accepted)
-    second.catch_up(
-        accepted[:2], nothing, SimpleNamespace(**dict(zip(names, progress, strict=True)))
-    )
+    second.stream.timeline.now_ms = first.stream.timeline.now_ms
     expected, events = (events_of(each, Beats(rr_ms[cut : cut + 300])) for each in (first, second))
     assert expected[0].apmse < config.apmse_drop.raise_below
     assert list(map(to_dict, events)) == list(map(to_dict, expected))
 
 
-def test_a_new_rule_needs_only_its_line_in_the_table(request):
-    class Echo(Rule):
-        TITLES: ClassVar = {"echo": "Echo"}
-
-        @staticmethod
-        def next_turn(beats, windows, start, states):
-            return start
-
-        def is_enabled(self, settings):
-            return True
-
-        def tune(self, settings):
-            pass
-
-        def turn(self, position, beat, window):
-            return [] if self.open_alerts else [self._raise(position, "echo", 0, ["heard"], "high")]
-
-    RULES.append(Echo)
-    request.addfinalizer(RULES.pop)
-    engine, _ = alerts_after(Beats(paroxysm(300, af_beats=((0, 300),)).rr_ms * 0.55))
-    assert engine.alerts.open.keys() == {"af", "echo", "tachycardia"}
-    assert len({alert.id for alert in engine.alerts.open.values()}) == 3
-    assert engine.alerts.open["echo"].priority == "high"
-
-
 def test_new_thresholds_keep_the_state_and_the_open_alerts():
     first, rest = map(Beats, np.split(paroxysm().rr_ms, [5000]))
-    steady, retuned = StreamEngine("bed", load_config()), StreamEngine("bed", load_config())
+    steady, retuned = Alone(), Alone()
     events_of(steady, first), events_of(retuned, first)
     assert retuned.retune(load_config(pause={"limit_s": 4})) == []
     assert list(map(to_dict, events_of(retuned, rest))) == list(
@@ -294,17 +261,17 @@ def test_new_thresholds_apply_from_the_next_beat():
 
 def test_turning_a_rule_off_clears_its_alert_and_no_other():
     engine, _ = alerts_after(Beats(np.append(paroxysm().rr_ms[:5000], 5000)))
-    assert engine.alerts.open.keys() == {"af", "pause"}
+    assert engine.open.keys() == {"af", "pause"}
     off = {"enabled": False}
     (cleared,) = engine.retune(load_config(pause=off, apmse_drop=off))
-    assert (cleared.kind, cleared.state, [*engine.alerts.open]) == ("pause", "cleared", ["af"])
+    assert (cleared.kind, cleared.state, [*engine.open]) == ("pause", "cleared", ["af"])
     (cleared,) = engine.retune(load_config(rhythm=off, apmse_drop=off))
-    af_us = engine.burden.af_us
+    af_us = engine.totals[2]
     events_of(engine, Beats(paroxysm().rr_ms[5000:5010]))
-    assert (cleared.kind, engine.burden.af_us) == ("af", af_us)
+    assert (cleared.kind, engine.totals[2]) == ("af", af_us)
     engine.retune(load_config())
     events_of(engine, Beats(paroxysm().rr_ms[5000:5100]))
-    assert "af" in engine.alerts.open
+    assert "af" in engine.open
     with pytest.raises(rrwatch.InputError, match=r"\[measures\] cannot change"):
         engine.retune(load_config(measures={"step": 50}))
 
@@ -319,9 +286,7 @@ def test_windows_give_the_probability_of_af_and_the_heart_rate(episode):
 
 @pytest.mark.parametrize("optical", [False, True])
 def test_events_and_their_words_say_when_beats_are_optical(optical):
-    events = events_of(
-        StreamEngine("bed", load_config()), Beats(np.full(30, 300.0), optical=optical)
-    )
+    events = events_of(Alone(), Beats(np.full(30, 300.0), optical=optical))
     assert {type(event) for event in events} == {AlertEvent, WindowEvent}
     assert {to_dict(event).get("optical", False) for event in events} == {optical}
     words = evidence_in_words(events[0]), explanation(events[0])

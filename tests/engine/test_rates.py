@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rrwatch
-from monitor.engine import StreamEngine
 from monitor.events import to_dict
 from monitor.feed import Arrest, Beats, Gap, Signal
 from rrwatch.config import load_config
+from tests.alone import Alone
 from tests.store.live import Script, message, play
 
 NO_AF = {"rhythm": {"enabled": False}, "apmse_drop": {"enabled": False}}
@@ -26,8 +26,8 @@ def beats(*parts, **flags):
 
 
 def events_of(*items, config=None, **changes):
-    engine = StreamEngine("bed", load_config(config, **NO_AF, **changes))
-    return [to_dict(event) for item in items for event in engine.take(item).events]
+    engine = Alone(load_config(config, **NO_AF, **changes))
+    return [to_dict(event) for event in engine.take(*items)]
 
 
 def alerts_of(*items, **options):

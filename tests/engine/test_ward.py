@@ -1,5 +1,8 @@
 """Streams that are stepped together get what each would get alone."""
 
+from collections import defaultdict
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,12 +10,12 @@ from hypothesis import strategies as st
 
 import rrwatch
 from monitor.alerts.pause import PauseRule
-from monitor.engine import StreamEngine
 from monitor.events import to_dict
 from monitor.feed import Arrest, Beats, Gap, Signal
 from monitor.measures import counting
-from monitor.ward_engine import WardEngine
+from monitor.ward import Ward
 from rrwatch.config import load_config
+from tests.alone import Alone, steps
 from tests.made import paroxysm
 
 SMALL = {"window": 200, "step": 10, "scales": 5}
@@ -49,37 +52,25 @@ def eventful(seed):
 
 
 def alone(name, config, items):
-    engine = StreamEngine(name, config)
-    updates = [engine.take(item) for item in items]
-    rows = [row for each, _ in updates if each for row in np.column_stack(each).tolist()]
-    return [to_dict(event) for update in updates for event in update.events], str(rows)
+    return together([Alone(config, name)], [items], np.random.default_rng(0), 1)[0]
 
 
-def together(engines, streams, random, tick):
-    """Interleaves the streams at random, and steps whenever `tick` messages wait."""
+def together(beds, streams, random, tick):
+    """Interleaves the streams at random, and collects after every `tick` items."""
     order = random.permutation(np.repeat(range(len(streams)), list(map(len, streams))))
-    sources, waiting = list(map(iter, streams)), []
-    events, rows = [[] for _ in streams], [[] for _ in streams]
-
-    def step():
-        stepped = engines[0].ward.step([engines[n] for n, _ in waiting], [m for _, m in waiting])
-        assert not stepped.failures
-        table, bounds = np.column_stack(stepped.intervals).tolist(), stepped.bounds
-        for message, (n, _) in enumerate(waiting):
-            events[n] += stepped.events.get(message, [])
-            rows[n] += table[bounds[message] : bounds[message + 1]]
-        waiting.clear()
-
-    for n in order:
-        item = next(sources[n])
-        if isinstance(item, Beats):
-            waiting.append((n, item))
-        if len(waiting) == tick or not isinstance(item, Beats):
-            step()
-        if not isinstance(item, Beats):
-            events[n] += engines[n].take(item).events
-    step()
-    return [(list(map(to_dict, own)), str(kept)) for own, kept in zip(events, rows, strict=True)]
+    sources, ward = list(map(iter, streams)), beds[0].ward
+    events, rows = defaultdict(list), defaultdict(list)
+    for count, n in enumerate(order, 1):
+        ward.take(beds[n].stream, next(sources[n]))
+        if count % tick == 0 or count == len(order):
+            results = ward.collect_alone()
+            for event in results.events:
+                events[event.stream].append(to_dict(event))
+            for step in steps(results):
+                table = np.column_stack(step.intervals).tolist()
+                for stream, (begin, end) in zip(step.streams, pairwise(step.bounds), strict=True):
+                    rows[stream.name] += table[begin:end]
+    return [(events[bed.stream.name], str(rows[bed.stream.name])) for bed in beds]
 
 
 @pytest.fixture(scope="module", params=[10, 3], ids=["counted afresh", "updated"])
@@ -99,33 +90,29 @@ def beds(request):
 @given(seed=st.integers(0, 2**32), tick=st.sampled_from([2, 7, 100, 5000]))
 def test_any_batches_give_each_stream_what_it_gets_alone(beds, seed, tick):
     configs, streams, expected = beds
-    ward = WardEngine(configs[0])
-    engines = [StreamEngine(f"bed {n}", config, ward=ward) for n, config in enumerate(configs)]
+    ward = Ward(configs[0])
+    engines = [Alone(config, f"bed {n}", ward) for n, config in enumerate(configs)]
     assert together(engines, streams, np.random.default_rng(seed), tick) == expected
 
 
 def test_a_slot_is_used_again_and_remembers_nothing(beds):
     configs, streams, expected = beds
-    ward, random = WardEngine(configs[0]), np.random.default_rng(0)
+    ward, random = Ward(configs[0]), np.random.default_rng(0)
     for n, config in enumerate(configs):
-        engine = StreamEngine(f"bed {n}", config, ward=ward)
-        assert engine.slot == 0
+        engine = Alone(config, f"bed {n}", ward)
+        assert engine.stream.slot == 0
         assert together([engine], [streams[n]], random, 50) == [expected[n]]
-        del engine
+        ward.remove(engine.stream)
 
 
 def test_a_stream_keeps_its_state_while_the_ward_grows(beds):
     configs, streams, expected = beds
-    engine, others, events = StreamEngine("bed 0", configs[0]), [], []
+    engine, others, events = Alone(configs[0], "bed 0"), [], []
     for index, item in enumerate(streams[0]):
-        events += map(to_dict, engine.take(item).events)
+        events += map(to_dict, engine.take(item))
         if index % 10 == 0:
-            others.append(StreamEngine("other", configs[1], ward=engine.ward))
+            others.append(Alone(configs[1], "other", engine.ward))
     assert events == expected[0][0]
-
-
-def break_the_timeline(monkeypatch, rr_ms):
-    return Beats(rr_ms, time_s=np.ones(1))
 
 
 def break_a_rule(monkeypatch, rr_ms):
@@ -143,36 +130,41 @@ def break_the_count(monkeypatch, rr_ms):
     return Beats(np.append(1999, rr_ms))
 
 
-@pytest.mark.parametrize("spoil", [break_the_timeline, break_a_rule, break_the_count])
+@pytest.mark.parametrize("spoil", [break_a_rule, break_the_count])
 def test_one_streams_failure_does_not_touch_another(spoil, monkeypatch):
     config, parts = load_config(measures=SMALL), np.split(paroxysm(300, 1, ((0, 300),)).rr_ms, 3)
     expected, _ = alone("well", config, list(map(Beats, parts)))
-    well = StreamEngine("well", config)
-    ill = StreamEngine("ill", config, ward=well.ward)
+    well = Alone(config, "well")
+    ill = Alone(config, "ill", well.ward)
     first, second, third = map(Beats, parts)
     messages = [first, first, spoil(monkeypatch, parts[1]), second, third, third]
-    stepped = well.ward.step([ill, well] * 3, messages)
-    assert stepped.failures.keys() == {2, 4}
-    assert stepped.events.keys() == {0, 1, 3, 5}
-    assert [to_dict(event) for n in (1, 3, 5) for event in stepped.events[n]] == expected
-    with pytest.raises(type(stepped.failures[2])):
-        StreamEngine("alone", config).take(messages[2])
+    for bed, message in zip([ill, well] * 3, messages, strict=True):
+        well.ward.take(bed.stream, message)
+    results = well.ward.collect()
+    (step,) = steps(results)
+    assert step.streams == [ill.stream, well.stream, None, well.stream, None, well.stream]
+    assert [to_dict(event) for event in results.events if event.stream == "well"] == expected
+    assert max(event.beat for event in results.events if event.stream == "ill") == 100
+    with pytest.raises(type(results.failures.pop(ill.stream))):
+        Alone(config).take(messages[2])
+    assert not results.failures
 
 
-def test_a_ward_takes_only_its_own_streams_and_measures():
-    ward = WardEngine(load_config())
+def test_a_message_that_cannot_be_timed_leaves_no_trace():
+    bed = Alone()
+    with pytest.raises(ValueError, match="another length"):
+        bed.ward.take(bed.stream, Beats(np.full(5, 800.0), time_s=np.ones(1)))
+    assert bed.ward.collect().parts == []
+
+
+def test_a_ward_takes_only_its_own_measures():
     with pytest.raises(rrwatch.InputError, match=r"\[measures\]"):
-        StreamEngine("bed", load_config(measures=SMALL), ward=ward)
-    stepped = ward.step([StreamEngine("stranger", load_config())], [Beats(np.full(1, 800.0))])
-    assert "another ward" in str(stepped.failures[0])
+        Alone(load_config(measures=SMALL), ward=Ward(load_config()))
 
 
-def test_progress_is_read_for_many_streams_at_once():
-    first = StreamEngine("first", load_config())
-    second = StreamEngine("second", load_config(), ward=first.ward)
-    first.ward.step([first, second], [Beats(np.array([800.0, 50.0])), Beats(np.empty(0))])
-    second.take(Gap("dropout", 2.0))
-    assert first.ward.progress([second, first]) == [
-        (0, 0, 0, 2000, True),
-        (1, 850_000, 0, 850, False),
-    ]
+def test_totals_are_read_for_many_streams_at_once():
+    first = Alone()
+    second = Alone(name="second", ward=first.ward)
+    first.take(Beats(np.array([800.0, 50.0])))
+    totals = first.ward.engine.totals([second.stream.slot, first.stream.slot])
+    assert list(totals) == [(0, 0, 0), (1, 850_000, 0)]

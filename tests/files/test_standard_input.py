@@ -13,11 +13,10 @@ from hypothesis import strategies as st
 from adapters import standard_input
 from adapters.files.settings import FileSettings
 from adapters.files.text import LineDecoder, decode
-from adapters.recording import recording_of
+from adapters.recording import interval_recording
 from adapters.standard_input import StandardInput
 from monitor.errors import InputError
 from monitor.feed import Opened
-from monitor.intake import taken_in
 from tests.files.layouts import LAYOUTS
 from tests.files.support import RR_MS, TIME_MS, assert_is_the_series, read, rows
 from tests.support import PATIENCE_S, running
@@ -32,7 +31,7 @@ async def arriving(monkeypatch, chunks, **settings):
 
     monkeypatch.setattr(standard_input._Pipe, "read", next_chunk)
     opened, *items = [item async for _, item in StandardInput(FileSettings(**settings))]
-    return recording_of("stdin", opened.source, taken_in(items))
+    return interval_recording("stdin", opened.source, items)
 
 
 def in_lines(text):
@@ -82,7 +81,7 @@ async def test_refusals(monkeypatch, text, cause):
 
 
 async def test_a_waveform_without_beats_is_refused_by_the_source(monkeypatch):
-    monkeypatch.setattr("tests.files.test_standard_input.recording_of", lambda *_: None)
+    monkeypatch.setattr("tests.files.test_standard_input.interval_recording", lambda *_: None)
     with pytest.raises(InputError, match="fewer than two beats"):
         await arriving(monkeypatch, [b"0.1\n" * 3000], ecg=True, rate_hz=250)
 

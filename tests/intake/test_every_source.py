@@ -73,11 +73,10 @@ async def monitor(store, source, samples, send=None):
         if send:
             await send()
             end_s = len(samples) / RATE_HZ - 1e-6
-            await eventually(
-                lambda: any(s.history.waveform_end_s > end_s for s in hub.streams.values())
-            )
-            for stream in hub.streams.values():
-                stream.finish("ended")
+            await eventually(lambda: any(s.waveform_end_s > end_s for s in hub.beds.values()))
+            for history in hub.beds.values():
+                hub.ward.end(history.stream)
+            hub.commit()
             following.cancel()
         with suppress(asyncio.CancelledError):
             await following

@@ -54,7 +54,7 @@ class Topic:
     def timeline(self):
         timeline = Timeline(IntervalSettings())
         for item in self.of_kind(Beats | Gap):
-            timeline.skip(item) if isinstance(item, Gap) else timeline.place(item)
+            timeline.skip(item) if isinstance(item, Gap) else timeline.advance(item)
         return timeline
 
     @property

@@ -12,7 +12,7 @@ from adapters.simulator import Patient, simulate
 from monitor.feed import Beats, Gap, Signal
 from monitor.pace import MAX_SPEED
 from monitor.settings import IntervalSettings
-from monitor.timeline import Timeline
+from monitor.timeline import Gathering, Intervals, Timeline
 from tests.mqtt.reader import eventually, reading
 from tests.support import free_port, parse_events, refusal, rrwatch, running, shared, wait_for
 
@@ -28,7 +28,8 @@ def story(items):
         elif isinstance(item, Signal):
             signals.append((len(rows), item))
         elif isinstance(item, Beats):
-            placed = timeline.place(item)
+            (gathering := Gathering()).add(timeline, item, 0)
+            placed = Intervals.of(gathering.batch())
             rows += zip(placed.rr_ms, placed.time_s, placed.after_gap, strict=True)
     return np.array(rows), signals
 

@@ -35,7 +35,7 @@ async def ward(store, url):
 
 
 async def heard(hub, stream, beats):
-    await eventually(lambda: stream in hub.streams and hub.streams[stream].engine.beat >= beats)
+    await eventually(lambda: stream in hub.beds and hub.beds[stream].beat >= beats)
 
 
 def alerts(hub, **settings):
@@ -58,9 +58,9 @@ async def test_a_new_bed_is_refused_with_an_alert_until_an_idle_one_retires(brok
         grow_idle(hub, "dead")
         broker.publish("new", 802)
         await heard(hub, "new", 1)
-        assert (list(hub.streams), alerts(hub)[-1]["state"]) == (["alive", "new"], "cleared")
+        assert (list(hub.beds), alerts(hub)[-1]["state"]) == (["alive", "new"], "cleared")
     async with ward(store, url) as hub:
-        await eventually(lambda: "dead" not in hub.streams)
+        await eventually(lambda: "dead" not in hub.beds)
     beats = {row["stream"]: row["rr_ms"] for row in exported(store, "beats")}
     assert {stream: float(rr_ms) for stream, rr_ms in beats.items()} == {
         "dead": 800, "alive": 800, "new": 802
@@ -75,7 +75,7 @@ async def test_a_resumed_bed_keeps_its_place_before_it_has_spoken(broker, tmp_pa
     broker.publish_each([("new", 800), ("old", *numbered([1]))])
     async with ward(store, url) as hub:
         await heard(hub, "old", 2)
-        assert (list(hub.streams), alerts(hub)[0]["kind"]) == (["old"], "stream_refused")
+        assert (list(hub.beds), alerts(hub)[0]["kind"]) == (["old"], "stream_refused")
 
 
 async def test_a_crashed_brokers_saved_queue_is_not_stored_twice(broker, tmp_path):

@@ -27,7 +27,7 @@ def test_a_new_alert_comes_forward_and_high_priority_looks_and_sounds_apart(open
     with Ward(None) as ward:
         ward.admit("a", beats(SINUS_MS), beats(AF_MS))
         ward.admit("b", beats(SINUS_MS, optical=True))
-        history = ward.hub.streams["b"].history
+        history = ward.hub.beds["b"]
         history.contact, history.battery_pct = False, 80.0
         page = open_page(ward.url, (375, 740), may_lose_server=True, reduced_motion="reduce")
         banner, tile = page.locator("#banner"), page.locator(".tile", has_text="Optical pulse")
@@ -93,7 +93,7 @@ def test_a_bed_is_named_paused_retuned_and_discharged_and_a_restart_keeps_it(ope
         page.get_by_role("group", name="Pause").get_by_label("On", exact=True).uncheck()
         page.get_by_role("button", name="Apply").click()
         expect(page.locator("#thresholds-status")).to_have_text("Applied.")
-        assert not any(each.engine.settings.pause.enabled for each in ward.hub.streams.values())
+        assert not any(each.stream.settings.pause.enabled for each in ward.hub.beds.values())
         page.keyboard.press("Escape")
         page.get_by_label("Search streams").fill("onerror")
         expect(page.locator(".tile")).to_have_count(1)
@@ -129,7 +129,7 @@ def test_a_change_meant_for_one_bed_never_reaches_the_others():
             ("/api/tuning/apply", {"values": {"pause.limit_s": 5}}),
         ):
             assert ward.post(path, body, name="a").status_code == 400
-        assert not ward.hub.controls.log
+        assert not ward.hub.orders.log
         assert "restart would undo" in ward.post("/api/thresholds", change).json()["warning"]
 
 
@@ -166,5 +166,5 @@ def test_verdicts_become_labels_and_the_tuned_thresholds_take_effect(open_page, 
         page.locator("[name='rhythm.raise_s']").fill("60")
         page.get_by_role("button", name="Apply").click()
         expect(page.locator("#applied")).to_have_text("1 threshold changed for all beds.")
-        assert ward.hub.streams["a"].engine.settings.rhythm.raise_s == 60
+        assert ward.hub.beds["a"].stream.settings.rhythm.raise_s == 60
         page.close()

@@ -79,7 +79,7 @@ def test_microvolts_become_millivolts_and_thinning_keeps_a_spike(unstored):
     values[40_003] = 1500
     unstored.admit("fast")
     waveform = Waveform(0, Channel("II", "ecg", 8000, "µV"), values)
-    unstored.call(unstored.hub.streams["fast"].history.add_waveform, waveform)
+    unstored.call(unstored.hub.beds["fast"].add_waveform, waveform)
     (channel,) = unstored.get("/api/moment", name="fast").json()["channels"]
     assert (channel["unit"], len(channel["values"]), max(channel["values"])) == ("mV", 10_000, 1.5)
     assert np.argmax(channel["values"]) / channel["rate_hz"] == pytest.approx(5, abs=0.002)

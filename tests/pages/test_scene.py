@@ -19,7 +19,7 @@ async def day(tmp_path, monkeypatch):
     ) as hub:
         await hub.follow(hub.add(Script(message(rr_ms))))
     lowest = min(e["apmse"] for e in hub.events if e["type"] == "window" and e["apmse"] is not None)
-    return hub.streams["bed"].history, rr_ms, lowest
+    return hub.beds["bed"], rr_ms, lowest
 
 
 def test_a_day_is_drawn_from_memory_and_the_store_with_its_extremes(day, tmp_path):

@@ -103,7 +103,7 @@ class Ward:
     def show_alert(self, name, kind, priority, state="raised", time_s=0.0, at=None):
         """Puts an alert straight into a history, for tests in which no rule is the point."""
         fields = (name, f"{name}-{kind}", kind, state, 0, time_s, time_s, priority, [])
-        self.call(self.hub.streams[name].history.add_events, [AlertEvent(*fields, at=at)])
+        self.call(self.hub.beds[name].add_event, AlertEvent(*fields, at=at))
 
     def get(self, path, **query):
         return self._http.get(self.url + path, params=query)

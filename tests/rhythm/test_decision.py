@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.alerts.decision import RhythmDecision
-from monitor.rhythm.settings import DecisionSettings
+from monitor.alerts.decision import DecisionSettings, RhythmDecision
 from tests.rhythm import naive
 
 PLAIN = DecisionSettings(bias=0, margin=0, raise_s=10, clear_s=5, head_start=0, wariness=0)
@@ -122,5 +121,5 @@ def test_a_bad_setting_is_named(key, value):
 
 
 def test_the_settings_load_without_numba(pytestconfig):
-    code = "import sys, monitor.rhythm.settings; sys.exit('numba' in sys.modules)"
+    code = "import sys, monitor.alerts.decision; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True, cwd=pytestconfig.rootpath)

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from monitor.alerts.decision import RhythmDecision
+from monitor.alerts.decision import DecisionSettings, RhythmDecision
 from monitor.rhythm.scorer import RhythmScorer
-from monitor.rhythm.settings import DecisionSettings
 from tests.rhythm import rhythms
 
 pytestmark = pytest.mark.parametrize("resolution_ms", [1, 4, 8])

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.alerts.rule import AlertChange
+from monitor.alerts.register import AlertChange
 from monitor.scoring.beats import runs
 from monitor.scoring.figures import bootstrap, figures, pool
 from monitor.scoring.tally import Alerts, Reference

@@ -157,7 +157,7 @@ def test_ecg_time_goes_on_through_an_outage_and_never_back(lead_off_samples):
     assert line.signals()[-1] == "good"
     timeline, clock_s = Timeline(IntervalSettings()), []
     for item in of_kind(Beats | Gap, line.items):
-        timeline.skip(item) if isinstance(item, Gap) else timeline.place(item)
+        timeline.skip(item) if isinstance(item, Gap) else timeline.advance(item)
         clock_s.append(timeline.now_s)
     assert clock_s == sorted(clock_s)
 

@@ -1,17 +1,15 @@
 """Writes recordings straight to a store, from items that are already on the stream's clock."""
 
-from collections import defaultdict
-
 import numpy as np
 
-from monitor.engine import StreamEngine
 from monitor.feed import Channel, Opened, Waveform
-from monitor.live.recorder import Recorder
 from monitor.store import writer
 from monitor.store.database import open_for_writing
 from monitor.store.reader import StoreReader
+from monitor.store.recorder import Recorder
 from rrwatch.cli.export import report as report_command
 from rrwatch.config import load_config
+from tests.alone import Alone
 
 LEAD = Channel("II", "ecg", 250.0, "mV", 0.005, -5.12)
 
@@ -29,30 +27,27 @@ def in_pieces(values, size, channel=LEAD, start_s=0.0, index=0):
 
 
 def commit(connection, rows):
-    tables = defaultdict(list)
-    for table, row in rows:
-        tables[table].append(row)
-    writer.write(connection, tables)
+    writer.write(connection, writer.by_table(rows))
 
 
-def rows_of(recorder, engine, items):
-    rows = []
-    for item in items:
-        if isinstance(item, Waveform):
-            rows += recorder.waveform_rows([item]) + recorder.rows([])
-        else:
-            rows += recorder.rows([engine.take(item)])
-    return rows
+def rows_of(recorder, alone, items):
+    return [row for item in items for row in recorder.rows(alone.results(item))]
+
+
+def recording(number, alone):
+    """Its recorder, and the rows with which it begins."""
+    alone.stream.number, recorder = number, Recorder(alone.ward)
+    recorder.open(alone.stream)
+    return recorder, recorder.rows(alone.started)
 
 
 def record(path, items, stream="bed", origin=None, source="script", config=None, **changes):
     """Adds a recording. Its number."""
-    engine = StreamEngine(stream, load_config(config, **changes).for_engine(), origin)
+    alone = Alone(load_config(config, **changes), stream, opened=Opened(source, origin=origin))
     with open_for_writing(path) as connection:
-        recorder = Recorder(len(StoreReader(connection).recordings()) + 1, engine, False)
-        rows = recorder.begin(Opened(source), None) + recorder.rows([])
-        commit(connection, rows + rows_of(recorder, engine, items))
-    return recorder.recording
+        recorder, rows = recording(len(StoreReader(connection).recordings()) + 1, alone)
+        commit(connection, rows + rows_of(recorder, alone, items))
+    return alone.stream.number
 
 
 def judge(path, *verdicts, recording=1):

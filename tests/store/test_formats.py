@@ -116,7 +116,7 @@ async def test_a_format_2_store_opens_whole_and_goes_on(tmp_path):
     async with monitoring(path, specs=["spec"]) as hub:
         outputs = {"webhook_url": "http://127.0.0.1:9/alerts"}  # it is never called
         (webhook,) = open_outputs(load_config(outputs=outputs), hub.journal)
-        assert (webhook.queue_depth, hub.controls.bed("bed").label) == (2, "Bed 1")
+        assert (webhook.queue_depth, hub.orders.labels["bed"]) == (2, "Bed 1")
         await hub.follow(hub.add(Script(message([800] * 10)), "spec", 1e12))
     beats = exported(path, "beats")
     assert (beats[:322], len(beats), samples()) == (held["beats"], 332, stored)

@@ -33,6 +33,7 @@ def quick(monkeypatch):
 async def sending(path, flush_s, **outputs):
     async with monitoring(path) as hub:
         (sender,) = open_outputs(load_config(outputs={"flush_s": flush_s, **outputs}), hub.journal)
+        hub.outboxes.append(sender.outbox)
         feed = hub.add(Script(message(RR_MS), live=False))
         async with sender:
             yield hub, feed, sender

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from monitor.feed import Beats, Gap, Message, Signal
+from monitor.live.controls import acknowledge
 from tests.made import paroxysm
 from tests.store.live import Script, exported, message, monitoring, play, without
 from tests.support import parse_events, rrwatch, running, wait_for
@@ -85,14 +86,14 @@ async def test_acknowledgements_outlive_a_restart(tmp_path):
     await play(tmp_path / "s.db", Script(message(RR_MS[:3300])))
     async with monitoring(tmp_path / "s.db") as hub:
         hub.add(Script(), "spec", 3600)
-        assert [hub.streams["bed"].acknowledge(id_) for id_ in ("bed-1", "bed-1", "bed-9")] == [
+        assert [acknowledge(hub, "bed", id_) for id_ in ("bed-1", "bed-1", "bed-9")] == [
             True,
             True,
             False,
         ]
     async with monitoring(tmp_path / "s.db") as hub:
         hub.add(Script(), "spec", 3600)
-        assert hub.streams["bed"].history.active["bed-1"].acknowledged
+        assert hub.beds["bed"].active["bed-1"].acknowledged
     assert [row["state"] for row in exported(tmp_path / "s.db", "alerts")] == [
         "raised",
         "acknowledged",

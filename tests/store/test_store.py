@@ -219,13 +219,13 @@ async def test_a_silent_stream_and_a_late_monitor_raise_technical_alerts(tmp_pat
     async with monitoring(tmp_path / "s.db") as hub:
         feed, watchdog = hub.add(Script()), Watchdog(hub, LiveSettings())
         hub._open(feed, *feed.source.deliveries[0])
-        stream, now_s = hub.streams["bed"], time.monotonic()
+        history, now_s = hub.beds["bed"], time.monotonic()
         watchdog.check(now_s + 9)
         watchdog.check(now_s + 12, loop_lag_s=6)  # the beats may only be waiting for us
-        assert not stream.history.active
+        assert not history.active
         watchdog.check(now_s + 12)
-        stream.take([Beats(np.array([800.0]))])
-        hub._tick.end()
+        hub.ward.take(history.stream, Beats(np.array([800.0])))
+        hub.commit()
     alerts = [(event["kind"], event["state"]) for event in hub.events if event["type"] == "alert"]
     assert alerts == [
         (kind, state) for kind in ("monitor_late", "signal_lost") for state in ("raised", "cleared")

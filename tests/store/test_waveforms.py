@@ -20,17 +20,16 @@ from adapters.ecg_simulator import simulated_samples
 from adapters.edf_writer import EdfWriter
 from adapters.export import export_csv
 from adapters.sources import load_recording
-from monitor.engine import StreamEngine
 from monitor.errors import InputError
 from monitor.feed import Arrest, Beats, Channel, Gap, Waveform
 from monitor.live import journal
-from monitor.live.recorder import Recorder
 from monitor.store.database import open_for_writing
 from monitor.store.samples import BLOCK_SAMPLES, as_piece, pack, unpack
 from rrwatch.config import load_config
+from tests.alone import Alone
 from tests.made import paroxysm
 from tests.store.live import Acknowledged, Script, exported, monitoring, play, reading
-from tests.store.recorded import LEAD, commit, in_pieces, record, rows_of, walk
+from tests.store.recorded import LEAD, commit, in_pieces, record, recording, rows_of, walk
 from tests.support import rrwatch, shared
 
 VALUES = walk(2 * BLOCK_SAMPLES + 1001)
@@ -126,18 +125,25 @@ async def test_the_next_start_packs_the_pieces_that_a_crash_left(tmp_path):
     assert np.array_equal(stored_values(path, 1), VALUES[:250])
 
 
+def wound_back(recorder, earlier):
+    again = Alone(ward=earlier.ward)
+    again.stream.number = earlier.stream.number
+    recorder.tracks["bed"].wind_back(again.stream)
+    return again
+
+
 def test_a_replay_that_is_wound_back_stores_nothing_twice(tmp_path):
     rr_ms = paroxysm(2400, af_beats=((500, 900), (1800, 2100))).rr_ms
     batches = [Beats(batch) for batch in np.split(rr_ms, 24)]
     items = [*batches[:3], Gap("dropout", 9), *batches[3:]]
     record(tmp_path / "whole.db", [*items, *in_pieces(VALUES, 50)])
-    engines = [StreamEngine("bed", load_config().for_engine()) for _ in range(3)]
-    recorder = Recorder(record(tmp_path / "wound.db", []), engines[0], False)
-    rows = rows_of(recorder, engines[0], [*items[:12], *in_pieces(VALUES[:9001], 50)])
-    recorder.wind_back(engines[1])
+    engines = [Alone()]
+    recorder, rows = recording(1, engines[0])
+    rows += rows_of(recorder, engines[0], [*items[:12], *in_pieces(VALUES[:9001], 50)])
+    engines.append(wound_back(recorder, engines[0]))
     rows += rows_of(recorder, engines[1], [*items[:7], *in_pieces(VALUES[:99], 7)])
     assert [row for table, row in rows if table == "progress"][-1].intervals == 1100
-    recorder.wind_back(engines[2])
+    engines.append(wound_back(recorder, engines[1]))
     rows += rows_of(recorder, engines[2], [*items[:4], Beats(rr_ms[300:]), *in_pieces(VALUES, 70)])
     with open_for_writing(tmp_path / "wound.db") as connection:
         commit(connection, rows)
@@ -147,10 +153,9 @@ def test_a_replay_that_is_wound_back_stores_nothing_twice(tmp_path):
 
 def test_a_replay_that_is_wound_back_in_an_arrest_stores_its_alert_once():
     items = [Beats(np.full(10, 800.0), from_ecg=True), Arrest(8, 12.5), Arrest(8, 13)]
-    first, second = (StreamEngine("bed", load_config().for_engine()) for _ in range(2))
-    recorder = Recorder(1, first, False)
+    recorder, _ = recording(1, first := Alone())
     rows = rows_of(recorder, first, items)
-    recorder.wind_back(second)
+    second = wound_back(recorder, first)
     assert [table for table, _ in rows + rows_of(recorder, second, items)].count("alerts") == 1
 
 
@@ -181,7 +186,8 @@ async def test_a_failing_store_holds_samples_by_their_size(tmp_path, monkeypatch
     record(tmp_path / "s.db", [])
     async with monitoring(tmp_path / "s.db") as hub:
         hub.journal._connection.execute("PRAGMA query_only = ON")
-        rows = Recorder(1, None, False).waveform_rows(in_pieces(VALUES[:5001], 2500))
+        recorder, _ = recording(1, alone := Alone())
+        rows = rows_of(recorder, alone, in_pieces(VALUES[:5001], 2500))
         assert not await hub.journal.write(rows)
         hub.journal._connection.execute("PRAGMA query_only = OFF")
     assert [row["duration_s"] for row in exported(tmp_path / "s.db", "gaps")] == ["20"]

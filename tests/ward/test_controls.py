@@ -9,6 +9,7 @@ from adapters.replay import Replay
 from adapters.simulator import Patient, simulate
 from monitor.errors import InputError
 from monitor.feed import Batch, Beats, Outage
+from monitor.live import controls
 from monitor.pace import Pace
 from tests.store.live import Script, exported, monitoring
 
@@ -27,9 +28,22 @@ class Steps(Script):
                 yield Batch([delivery])
 
 
+class Controls:
+    """The controls of a hub, by a bed's name."""
+
+    def __init__(self, hub):
+        self.hub = hub
+
+    def __getattr__(self, name):
+        def control(bed, *arguments):
+            getattr(controls, name)(self.hub, bed and self.hub.beds[bed].stream, *arguments)
+
+        return control
+
+
 async def ward(path, script, spec="spec", **changes):
     async with monitoring(path, specs=[spec], **changes) as hub:
-        await hub.follow(hub.add(Steps(*script(hub.controls)), spec, 3600))
+        await hub.follow(hub.add(Steps(*script(Controls(hub))), spec, 3600))
     assert hub.failures == []
     return hub
 
@@ -52,17 +66,17 @@ async def test_a_threshold_acts_from_the_next_beat_and_survives_a_restart(store,
 
     again = await ward(store, lambda _: [SLOW])
     assert [e["type"] for e in again.events if e.get("kind") == "bradycardia"] == []
-    assert again.streams["bed"].engine.settings.bradycardia.limit_bpm == 55
-    assert (again.controls.settings_for("other").bradycardia.limit_bpm == 55) == (stream is None)
-    assert [each.written_unix for each in again.controls.log] == [hub.controls.log[0].written_unix]
+    assert again.beds["bed"].stream.settings.bradycardia.limit_bpm == 55
+    assert (again.orders.settings.bradycardia.limit_bpm == 55) == (stream is None)
+    assert [each.written_unix for each in again.orders.log] == [hub.orders.log[0].written_unix]
 
 
 async def test_stored_thresholds_yield_to_an_edited_config_and_stay_with_their_sources(store):
     changes = {"bradycardia": {"limit_bpm": 55}, "pause": {"limit_s": 2.5}}
     await ward(store, lambda c: [lambda: c.set_thresholds(None, changes)])
-    edited = (await ward(store, lambda _: [], pause={"limit_s": 4})).controls.settings_for(None)
+    edited = (await ward(store, lambda _: [], pause={"limit_s": 4})).orders.settings
     assert (edited.bradycardia.limit_bpm, edited.pause.limit_s) == (55, 4)
-    assert (await ward(store, lambda _: [], spec="another")).controls.thresholds == {}
+    assert (await ward(store, lambda _: [], spec="another")).orders.thresholds == {}
 
 
 async def test_turning_a_rule_off_clears_its_alert_and_a_reset_restores_the_config(store):
@@ -70,11 +84,11 @@ async def test_turning_a_rule_off_clears_its_alert_and_a_reset_restores_the_conf
         off = {"bradycardia": {"enabled": False}}
         yield Beats(np.full(40, 2000.0))
         yield lambda: controls.set_thresholds("bed", off)
-        yield lambda: controls.reset_thresholds("bed")
+        yield lambda: controls.set_thresholds("bed", None)
 
     hub = await ward(store, script)
     assert [e["state"] for e in hub.events if e.get("kind") == "bradycardia"][-1] == "cleared"
-    assert hub.streams["bed"].engine.settings == hub.settings
+    assert hub.beds["bed"].stream.settings == hub.ward.settings
 
 
 @pytest.mark.parametrize(
@@ -85,11 +99,10 @@ async def test_turning_a_rule_off_clears_its_alert_and_a_reset_restores_the_conf
         ("set_thresholds", (None, {"rhythm": 3}), "table"),
         ("set_thresholds", ("bed", {"measures": {"step": 5}}), "restart"),
         ("set_thresholds", (None, {"tachycardia": {"limit_bpm": 54}}), "thresholds of bed"),
-        ("set_thresholds", ("nobody", AT_55), "no stream"),
         ("pause_alerts", ("bed", math.nan), "24 h"),
         ("pause_alerts", ("bed", 1e6), "24 h"),
-        ("name_bed", ("bed", "x" * 81), "80"),
-        ("name_bed", ("bed", "\ud800"), "printable"),
+        ("label_bed", ("bed", "x" * 81), "80"),
+        ("label_bed", ("bed", "\ud800"), "printable"),
     ],
 )
 async def test_a_change_that_makes_no_sense_changes_nothing(store, method, arguments, cause):
@@ -100,8 +113,9 @@ async def test_a_change_that_makes_no_sense_changes_nothing(store, method, argum
 
         return [lambda: controls.set_thresholds("bed", AT_55), refused]
 
-    controls = (await ward(store, script)).controls
-    assert (len(controls.log), controls.thresholds, list(controls.beds)) == (1, {}, ["bed"])
+    hub = await ward(store, script)
+    assert (len(hub.orders.log), hub.orders.thresholds, hub.orders.labels) == (1, {}, {})
+    assert hub.beds["bed"].stream.thresholds == AT_55
 
 
 async def test_alerts_in_a_pause_are_kept_and_marked_also_after_a_restart(store):
@@ -116,7 +130,7 @@ async def test_alerts_in_a_pause_are_kept_and_marked_also_after_a_restart(store)
 
 async def test_a_discharged_bed_keeps_its_name_and_its_next_beats_start_a_recording(store):
     def script(controls):
-        yield lambda: controls.name_bed("bed", " <b>Room  3</b> ")
+        yield lambda: controls.label_bed("bed", " <b>Room  3</b> ")
         yield lambda: controls.set_thresholds("bed", AT_55)
         yield SLOW
         yield lambda: controls.discharge("bed")
@@ -127,8 +141,8 @@ async def test_a_discharged_bed_keeps_its_name_and_its_next_beats_start_a_record
     assert [row["intervals"] for row in exported(store, "recordings")] == ["40", "7"]
     assert exported(store, "beats")[40]["time_s"] == "1.2"
     assert [alert["kind"] for alert in raised(hub)] == ["bradycardia"]
-    assert hub.streams["bed"].history.episodes == {}
-    assert (await ward(store, lambda _: [])).controls.bed("bed").label == "<b>Room 3</b>"
+    assert hub.beds["bed"].episodes == {}
+    assert (await ward(store, lambda _: [])).beds["bed"].stream.bed_label == "<b>Room 3</b>"
 
 
 async def test_a_restart_does_not_bring_back_a_discharged_patient(store):
@@ -144,19 +158,19 @@ async def test_seeking_back_stays_in_one_recording_unless_thresholds_change(stor
 
     def go_back():
         if change == "before":
-            hub.controls.set_thresholds(None, limit)
+            controls.set_thresholds(hub, None, limit)
         pace.seek(10, played_s=math.inf)
 
     class Interrupted(Replay):
         async def __aiter__(self):
             async for delivery in super().__aiter__():
                 yield delivery
-                if plan and hub.streams["night"].engine.beat >= plan[0][0]:
+                if plan and hub.beds["night"].beat >= plan[0][0]:
                     plan.pop(0)[1]()
                     pace.change(speed=math.inf)
 
     plan = [(1000, go_back)]
-    plan += [(500, lambda: hub.controls.set_thresholds(None, limit))] * (change == "after")
+    plan += [(500, lambda: controls.set_thresholds(hub, None, limit))] * (change == "after")
     async with monitoring(store) as hub:
         feed = hub.add(Interrupted(record, pace))
         await hub.follow(feed)

@@ -11,9 +11,9 @@ import pytest
 
 from monitor.errors import InputError, RefusedError
 from monitor.feed import Beats, Delivery, Health, Opened, Retired
+from monitor.intake import Intake
 from monitor.live.hub import Hub
 from monitor.live.settings import LiveSettings
-from monitor.live.stream import LiveStream
 from monitor.live.watchdog import Watchdog
 from rrwatch.config import load_config
 from tests.store.live import Events, Script, exported, message, monitoring
@@ -89,11 +89,11 @@ async def test_a_wildcard_stands_in_for_its_streams_while_the_broker_is_away():
         await hub.keep_trying(feed, InputError("no answer"), stack)
         await hub.follow(feed)
     assert [state for _, _, state in alerts(events)] == ["raised", "updated", "cleared"]
-    assert list(feed.streams) == ["ward/1"]
+    assert list(feed.beds) == ["ward/1"]
 
 
 async def test_a_live_stream_that_fails_raises_an_alert_and_frees_its_messages(monkeypatch):
-    monkeypatch.setattr(LiveStream, "take", lambda *_: 1 / 0)
+    monkeypatch.setattr(Intake, "take", lambda *_: 1 / 0)
     hub, acknowledged = Hub(load_config(), [events := Events()]), []
     await hub.follow(hub.add(Script(*[message([800], lambda: acknowledged.append(1))] * 3)))
     _, alert, failed = events
@@ -109,7 +109,7 @@ async def test_a_source_may_shrug_off_a_refusal(monkeypatch):
         def refused(self, stream, error):
             told.append((stream, error.reason))
 
-    monkeypatch.setattr(LiveStream, "take", refuse)
+    monkeypatch.setattr(Intake, "take", refuse)
     hub, told = Hub(load_config(), []), []
     await hub.follow(hub.add(Forgiving(message([800], lambda: told.append("acknowledged")))))
     assert (told, hub.failures) == ([("bed", "repeat"), "acknowledged"], [])
@@ -119,7 +119,7 @@ async def test_a_retired_stream_leaves_memory_keeps_its_history_and_can_return(t
     source = Script(BEATS, Retired("idle"), Opened("script", live=True), BEATS, Retired("idle"))
     async with monitoring(tmp_path / "store") as hub:
         await hub.follow(hub.add(source))
-    assert hub.streams == {}
+    assert hub.beds == {}
     stored = exported(tmp_path / "store", "recordings")
     assert [(row["stream"], row["intervals"]) for row in stored] == [("bed", "5")] * 2
 
@@ -130,7 +130,7 @@ async def test_without_a_store_the_latest_retired_streams_stay_in_memory(monkeyp
     items = (Opened("script", live=True), BEATS, Retired("idle"))
     source.deliveries = [Delivery(name, item) for name in "abcb" for item in items]
     await hub.follow(hub.add(source))
-    assert sorted(hub.streams) == ["b", "c"]
+    assert sorted(hub.beds) == ["b", "c"]
 
 
 async def test_turning_streams_away_raises_an_alert_while_it_lasts():

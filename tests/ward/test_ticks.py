@@ -12,8 +12,7 @@ from monitor.feed import Batch, Beats, Gap, Message, Opened, Retired, Signal, So
 from monitor.live import hub as hub_module
 from monitor.live import journal
 from monitor.live.history import StreamHistory, stretches
-from monitor.settings import EngineSettings
-from monitor.timeline import Timeline
+from tests.alone import Alone, steps
 from tests.made import paroxysm
 from tests.store.live import exported, monitoring, play, without
 from tests.store.recorded import LEAD
@@ -80,7 +79,7 @@ async def test_one_streams_failure_leaves_the_rest_of_its_tick_whole(tmp_path, p
     acknowledged = []
     async with monitoring(tmp_path / "s.db", **SMALL) as hub:
         await hub.follow(hub.add(Batches(Batch(deliveries, lambda: acknowledged.append(1)))))
-    assert (len(hub.failures), hub.streams["b"].history.state, acknowledged) == (1, "failed", [1])
+    assert (len(hub.failures), hub.beds["b"].stream.state, acknowledged) == (1, "failed", [1])
     for name in "ac":
         found, wanted = (
             [e for e in each if e["stream"] == name] for each in (hub.events, expected)
@@ -123,10 +122,9 @@ async def test_samples_that_nothing_waits_for_are_stored_unasked(tmp_path, monke
 
 
 def test_a_history_keeps_its_newest_beats_and_a_page_its_view_of_them():
-    settings = EngineSettings()
-    history, views = StreamHistory("a", OPENED, settings, max_beats=4), []
-    intervals = Timeline(settings.intervals).place(Beats(np.array([801.0, 5, *range(803, 812)])))
-    for stretch in stretches(intervals, [0, 3, 5, 11]):
+    history, views = StreamHistory((alone := Alone()).stream, max_beats=4), []
+    (step,) = steps(alone.results(Beats(np.array([801.0, 5, *range(803, 812)]))))
+    for stretch in stretches(step.seen.beats, [0, 3, 5, 11]):
         history.add_beats(stretch, 0.0)
         views.append(history.beats["rr_ms"])
     assert [view.tolist() for view in views] == [

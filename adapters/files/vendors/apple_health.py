@@ -15,7 +15,7 @@ import numpy as np
 from adapters.files.document import MIB, Document
 from adapters.files.settings import FileSettings
 from adapters.files.text import MOST_LINE_CHARACTERS, encoding_of
-from adapters.recording import Recording, recording_of
+from adapters.recording import Recording, interval_recording
 from monitor.errors import InputError
 from monitor.feed import Beats, Gap
 
@@ -42,7 +42,7 @@ def read(document: Document, _: FileSettings) -> Recording:
             "export again after an Apple Watch has measured heart rate variability"
         )
     source = f"{document}: intervals from {len(lists):,} beat-to-beat lists"
-    return recording_of(document.name, source, _items(lists), lists[0].start)
+    return interval_recording(document.name, source, _items(lists), lists[0].start)
 
 
 def _items(lists: list[BeatList]) -> Iterator[Beats | Gap]:
