@@ -23,7 +23,7 @@ def run(data: Path) -> None:
     blocks = [block.values for block in recording.decoded() if isinstance(block, Samples)]
     leads = np.column_stack([np.concatenate(lead) for lead in zip(*blocks, strict=True)])
     rr_ms, rate_hz = recording.rr_ms, recording.channels[0].rate_hz
-    beats, no_gaps = Beats(rr_ms, recording.time_s), np.zeros(len(rr_ms), np.bool_)
+    beats, no_gaps = Beats(rr_ms, recording.time_s, from_ecg=True), np.zeros(len(rr_ms), np.bool_)
 
     models: dict[str, Callable[[], object]] = {
         "rhythm model": lambda: RhythmScorer().push(rr_ms, no_gaps),

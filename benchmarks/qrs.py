@@ -20,11 +20,11 @@ from scipy.signal import resample_poly  # type: ignore[import-untyped, unused-ig
 from adapters.pulse_simulator import simulate_pulse
 from benchmarks.timing import median_times_s
 from monitor.arrays import Bools, Floats, Ints
-from monitor.ecg.finder import load_kernels
 from monitor.engine import StreamEngine
 from monitor.events import AlertEvent
 from monitor.feed import Arrest, Beats, Channel, Detected, Samples, Signal, Waveform
 from monitor.intake import Intake, taken_in
+from monitor.intake.detection import load_kernels
 from monitor.settings import EngineSettings
 
 RATE_HZ = 360
@@ -304,7 +304,7 @@ def main() -> None:
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")
     records = [read_record(path) for path in paths]
-    load_kernels()
+    load_kernels("ecg")
     held_out = {record.number for record in records} - DESIGN - PACED
     for title, numbers, names in (
         ("Design", DESIGN, parts),

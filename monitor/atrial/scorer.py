@@ -56,7 +56,7 @@ class AtrialScorer:
         return [self._scored(item) if isinstance(item, Beats) else item for item in found]
 
     def _scored(self, beats: Beats) -> Beats:
-        if not self._leads or beats.optical or beats.time_s is None:
+        if not self._leads or not beats.from_ecg or beats.time_s is None:
             return beats
         total, leads = np.zeros((2, len(beats.rr_ms)))
         for lead in self._leads:

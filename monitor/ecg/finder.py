@@ -16,44 +16,7 @@ from monitor.pulse import detector as pulse
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 100, 2048
 MOST_OF_A_KIND = 2  # a third lead adds little to a second, and costs as much
 BLOCK_S = 60.0  # bounds the working memory, however much is pushed at once
-LONGEST_PULSE_RR_S = 2.9  # a sensor that slips and a heart that pauses look alike
 ROUNDING_S = 1e-7
-
-
-class PulseChannel:
-    """Reports a pulse or a pressure as `Lead` reports an ECG, but only ever its beats."""
-
-    def __init__(self, channel: Channel, start_s: float) -> None:
-        self._channel = channel
-        self._start(start_s)
-
-    @property
-    def now_s(self) -> float:
-        return self._start_s + self._count / self._channel.rate_hz
-
-    def push(self, samples: Floats) -> list[Report]:
-        self._count += len(samples)
-        return [self._beat(each) for each in self._detector.push(samples)]
-
-    def finish(self) -> list[Report]:
-        beats: list[Report] = [self._beat(each) for each in self._detector.finish()]
-        self._start(self.now_s)
-        return beats
-
-    def skip(self, duration_s: float) -> None:
-        self._start(self.now_s + duration_s)
-
-    def _start(self, start_s: float) -> None:
-        upright = self._channel.kind == "pressure" and self._channel.scale > 0
-        self._detector = pulse.PulseDetector(self._channel.rate_hz, start_s, upright)
-        self._start_s, self._count = start_s, 0
-        self._last = pulse.Pulse(-inf, 0.0, 0.0, -inf)
-
-    def _beat(self, found: pulse.Pulse) -> Beat:
-        last, self._last = self._last, found
-        rr_s = found.time_s - last.time_s
-        doubt = 1 - min(found.sureness, last.sureness) * (1 - found.missed)
-        return Beat(found.known_s, found.time_s, rr_s if rr_s < LONGEST_PULSE_RR_S else None, doubt)
 
 
 class EcgBeatFinder:
@@ -73,9 +36,9 @@ class EcgBeatFinder:
         leads = [i for i, each in enumerate(channels) if _is_lead(each)][:MOST_OF_A_KIND]
         pulses = [i for i, each in enumerate(channels) if _is_pulse(each)][:MOST_OF_A_KIND]
         self._used = [(i, round(BLOCK_S * channels[i].rate_hz)) for i in leads + pulses]
-        self._readers: list[Lead | PulseChannel] = [
+        self._readers: list[Lead | pulse.PulseDetector] = [
             *(Lead(channels[i].rate_hz, start_s) for i in leads),
-            *(PulseChannel(channels[i], start_s) for i in pulses),
+            *(pulse.PulseDetector.of_channel(channels[i], start_s) for i in pulses),
         ]
         self._fusion = Fusion([channels[i].kind for i in leads + pulses], start_s)
         self._waiting: list[tuple[int, Report]] = []
@@ -85,11 +48,11 @@ class EcgBeatFinder:
         for block in range(max(-(-len(values[i]) // size) for i, size in self._used)):
             for place, (i, size) in enumerate(self._used):
                 samples = np.asarray(values[i][block * size : (block + 1) * size], np.float64)
-                self._waiting += ((place, each) for each in self._readers[place].push(samples))
+                self._queue(place, self._readers[place].push(samples))
             if self._waiting:
                 times_s = [reader.now_s for reader in self._readers]
                 self._fuse(max(min(times_s), times_s[0] - BLOCK_S) + ROUNDING_S)
-        return self._fusion.hand_over()
+        return self._fusion.output.hand_over()
 
     def skip(self, duration_s: float, reason: str) -> list[Detected]:
         """Pass over samples that were lost. No interval spans them."""
@@ -99,15 +62,22 @@ class EcgBeatFinder:
         for reader in self._readers:
             reader.skip(duration_s)
         self._fusion.skip(Gap(reason, duration_s))
-        return found + self._fusion.hand_over()
+        return found + self._fusion.output.hand_over()
 
     def finish(self) -> list[Detected]:
         """At the end of the samples: whatever was waiting for more."""
         for place, reader in enumerate(self._readers):
-            self._waiting += ((place, each) for each in reader.finish())
+            self._queue(place, reader.finish())
+            reader.skip(0.0)  # makes it ready for more samples
         self._fuse(inf)
         self._fusion.stop(self._readers[0].now_s)
-        return self._fusion.hand_over()
+        return self._fusion.output.hand_over()
+
+    def _queue(self, place: int, reports: Sequence[Report | pulse.Pulse]) -> None:
+        for report in reports:
+            if isinstance(report, pulse.Pulse):
+                report = Beat(report.known_s, report.time_s, report.rr_s, report.interval_doubt)
+            self._waiting.append((place, report))
 
     def _fuse(self, until_s: float) -> None:
         """Pass on, in order, the reports that no channel can still put another before."""
@@ -124,10 +94,3 @@ def _is_lead(channel: Channel) -> bool:
 
 def _is_pulse(channel: Channel) -> bool:
     return channel.kind in ("ppg", "pressure") and pulse.LOWEST_RATE_HZ <= channel.rate_hz < inf
-
-
-def load_kernels() -> None:
-    """Compile the kernels, or load them from the cache, before the first sample arrives."""
-    spikes = np.zeros(1500)
-    spikes[50::200] = 1.0
-    EcgBeatFinder([Channel("ECG", "ecg", 250.0)]).push([spikes])

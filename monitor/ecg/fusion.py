@@ -5,16 +5,13 @@ So every interval is timed within one channel, and the lag between channels adds
 """
 
 from collections.abc import Sequence
-from itertools import groupby
 from math import inf
-from typing import NamedTuple
-
-import numpy as np
 
 from monitor.ecg.contact import Contact
 from monitor.ecg.reports import ARREST_S, SURE_DOUBT, Beat, ContactChange, Report, Silence, Trace
 from monitor.ecg.witness import Witness
-from monitor.feed import Arrest, Beats, ChannelKind, Detected, Gap, Signal
+from monitor.feed import Arrest, ChannelKind, Gap, Signal
+from monitor.finder_output import GOOD, FinderOutput
 
 LONGEST_PAUSE_S = 30.0  # a longer silence is recorded as a gap, and not as an interval
 LOST_AFTER_S = 7.0
@@ -29,7 +26,6 @@ LAG_S = 0.6  # by this long after a beat, a lead has reported it
 SHORTEST_RR_S = 0.2
 SPLICE = 0.1  # two channels can be joined at a beat that they agree on to this part of an interval
 
-GOOD = Signal("good")
 NOISY = Signal("poor", "the ECG is noisy: movement, or a loose electrode")
 CLIPPED = Signal("poor", "the ECG is clipped: the gain is too high, or an electrode is loose")
 NO_BEATS = Signal("lost", "the ECG shows no beats")
@@ -39,26 +35,19 @@ LOSSES = {
 }
 
 
-class _Interval(NamedTuple):
-    rr_ms: float
-    time_s: float
-    kind: ChannelKind
-
-
 class Fusion:
-    """The signal starts as good. A `Signal` comes only on a change, before the beats it is for."""
+    """Takes reports in order of `known_s`, and puts what it makes of them in `output`."""
 
     def __init__(self, kinds: Sequence[ChannelKind], start_s: float) -> None:
         self._witnesses = [Witness(kind) for kind in kinds]
         self._leads = [each for each in self._witnesses if each.kind == "ecg"]
         self._first = self._source = self._witnesses[0]
         self._delay_s = 0.0  # the source's, held still while it is in use
-        self._signal = GOOD
         self._beat_s: float | None = None  # where the next interval starts
         self._covered_s = start_s  # the end of the last interval or gap
         self._outage: ContactChange | None = None
         self._arrest_s = self._chaos_s = -inf  # when each was last said
-        self._found: list[Gap | Signal | Arrest | _Interval] = []
+        self.output = FinderOutput()
 
     def take(self, index: int, report: Report) -> None:
         witness = self._witnesses[index]
@@ -73,25 +62,13 @@ class Fusion:
         """The samples end here, for now or for good."""
         self._end_outage(time_s)
         self._break_off(time_s)
-        if self._first.contact is not Contact.LIVE and self._signal.state == "lost":
+        if self._first.contact is not Contact.LIVE and self.output.signal.state == "lost":
             self._outage = ContactChange(time_s, self._first.contact, time_s)
 
     def skip(self, gap: Gap) -> None:
         """Only after `stop`."""
-        self._found.append(gap)
+        self.output.add(gap)
         self._covered_s += gap.duration_s
-
-    def hand_over(self) -> list[Detected]:
-        """What has been found since the last call, with neighbouring intervals as `Beats`."""
-        detected: list[Detected] = []
-        for kind, group in groupby(self._found, lambda each: getattr(each, "kind", None)):
-            if kind:
-                rr_ms, time_s, _ = map(np.array, zip(*group, strict=True))
-                detected.append(Beats(rr_ms, time_s, from_ecg=kind == "ecg", optical=kind != "ecg"))
-            else:
-                detected += (each for each in group if not isinstance(each, _Interval))
-        self._found.clear()
-        return detected
 
     def _take_beat(self, witness: Witness, beat: Beat) -> None:
         if len(self._witnesses) == 1:
@@ -164,12 +141,12 @@ class Fusion:
         self._end_outage(time_s)
         if last_s is None or time_s - last_s > LONGEST_PAUSE_S:
             self._break_off(time_s)
-        elif joined or self._signal.state == "poor":
+        elif joined or self.output.signal.state == "poor":
             if joined:
-                self._announce(GOOD if good else CLIPPED if beat.railed else NOISY)
-            self._found.append(_Interval((time_s - last_s) * 1000, time_s, self._source.kind))
+                self.output.announce(GOOD if good else CLIPPED if beat.railed else NOISY)
+            self.output.add_interval(time_s - last_s, time_s, self._source.kind)
         else:
-            self._found.append(Gap("change of channel", time_s - last_s))
+            self.output.add(Gap("change of channel", time_s - last_s))
         self._beat_s = self._covered_s = time_s
         self._arrest_s = self._chaos_s = -inf
 
@@ -193,7 +170,7 @@ class Fusion:
             if time_s - since_s >= ARREST_S and (witness is self._first or fell_quiet_with_heart):
                 self._say_arrest(Arrest(since_s, time_s))
         if time_s - max(self._covered_s, self._arrest_s) > LOST_AFTER_S:
-            self._announce(NO_BEATS)
+            self.output.announce(NO_BEATS)
             self._beat_s = None
 
     def _beats_elsewhere(self, chaotic: Witness, time_s: float) -> bool:
@@ -206,10 +183,10 @@ class Fusion:
     def _say_arrest(self, arrest: Arrest) -> None:
         if arrest.time_s > max(self._arrest_s, self._covered_s):
             self._end_outage(arrest.since_s)
-            if self._signal.state == "lost":
-                self._announce(GOOD)
+            if self.output.signal.state == "lost":
+                self.output.announce(GOOD)
             self._arrest_s = arrest.time_s
-            self._found.append(arrest)
+            self.output.add(arrest)
 
     def _take_contact(self, witness: Witness, change: ContactChange) -> None:
         """A loss is signalled as it begins. Its gap follows when it ends, and has a length."""
@@ -221,21 +198,16 @@ class Fusion:
         if self._source.contact is not Contact.LIVE and (was_source or witness is self._source):
             self._break_off(change.since_s)
             self._outage, self._arrest_s = change, -inf
-            self._announce(LOSSES[self._source.contact][0])
+            self.output.announce(LOSSES[self._source.contact][0])
 
     def _end_outage(self, time_s: float) -> None:
         if self._outage and time_s > self._covered_s:
-            self._found.append(Gap(LOSSES[self._outage.contact][1], time_s - self._covered_s))
+            self.output.add(Gap(LOSSES[self._outage.contact][1], time_s - self._covered_s))
             self._covered_s = time_s
         self._outage = None
 
     def _break_off(self, time_s: float) -> None:
         """No interval reaches `time_s`. A wait that is no longer than an interval is no gap."""
         if time_s - self._covered_s > ARREST_S or self._chaos_s > self._covered_s:
-            self._found.append(Gap("no beats", max(time_s - self._covered_s, 0.0)))
+            self.output.add(Gap("no beats", max(time_s - self._covered_s, 0.0)))
         self._beat_s, self._covered_s = None, max(time_s, self._covered_s)
-
-    def _announce(self, signal: Signal) -> None:
-        if signal.state != self._signal.state:
-            self._signal = signal
-            self._found.append(signal)

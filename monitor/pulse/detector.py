@@ -1,11 +1,12 @@
 """Samples of a pulse in; the time of each upstroke out, with how sure it is."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from monitor.arrays import Floats
 from monitor.errors import InputError
+from monitor.feed import Channel
 from monitor.kernel import kernel
 from monitor.pulse.network import DELAY_FRAMES, SLOPES_PER_FRAME, Network, load_weights
 from monitor.pulse.slope import LEARN_S, SLOPE_HZ, Leveller, Slope
@@ -18,16 +19,20 @@ APART_FRAMES = 4  # a peak of probability is the highest this far to each side
 LAG_FRAMES = DELAY_FRAMES + APART_FRAMES
 SNAP_SLOPES = 3  # the steepest point is looked for this far from where the network expects it
 BEAT_PROBABILITY = 0.35
-FAINT_PROBABILITY = 0.05  # a lower peak is not worth a thought
+FAINT_PROBABILITY = 0.05  # a lower peak is ignored, and not counted as a possibly missed beat
+# A slipped sensor looks like a pause of the heart, so no interval may be as long as a pause.
+LONGEST_INTERVAL_S = 2.9
 
 
 class Pulse(NamedTuple):
     time_s: float
     """The steepest point of the upstroke."""
-    sureness: float
-    """The probability that a heartbeat is here. A clean pulse has 0.9 or more."""
-    missed: float
-    """The probability that a heartbeat was missed since the pulse before."""
+    rr_s: float | None
+    """None for the first pulse after a break, or after more than LONGEST_INTERVAL_S."""
+    doubt: float
+    """The probability that this pulse is false, or that one was missed since the last."""
+    interval_doubt: float
+    """The same for whichever of the interval's two pulses is less sure."""
     known_s: float
     """The end of the samples that it took to find this pulse."""
 
@@ -46,10 +51,19 @@ class PulseDetector:
             )
         self._rate_hz, self._upright = float(rate_hz), upright
         self._leveller: Leveller | None = None
-        self.resume(start_s)
+        self._start(start_s)
 
-    def resume(self, start_s: float) -> None:
-        """After `finish`: go on from `start_s`, with the polarity and gain that were learnt."""
+    @classmethod
+    def of_channel(cls, channel: Channel, start_s: float) -> Self:
+        return cls(channel.rate_hz, start_s, channel.kind == "pressure" and channel.scale > 0)
+
+    def skip(self, duration_s: float, same_sensor: bool = False) -> None:
+        """Only after `finish`. The polarity and gain are learnt again, unless `same_sensor`."""
+        if not same_sensor:
+            self._leveller = None
+        self._start(self.now_s + duration_s)
+
+    def _start(self, start_s: float) -> None:
         self._start_s = start_s
         self._slopes_to_learn = 0 if self._leveller else LEARN_SLOPES
         self._slope = Slope(self._rate_hz)
@@ -60,7 +74,13 @@ class PulseDetector:
         self._frame = -DELAY_FRAMES
         self._probability = np.zeros(APART_FRAMES)
         self._upright_slope = np.zeros(LAG_FRAMES * SLOPES_PER_FRAME)
-        self._missed = 0.0
+        self._missed = 0.0  # the probability that a beat was missed since the last pulse
+        self._last_s, self._last_height = -np.inf, 0.0
+
+    @property
+    def now_s(self) -> float:
+        """The time of the next sample."""
+        return self._start_s + self._count / self._rate_hz
 
     @property
     def settled_s(self) -> float:
@@ -99,21 +119,21 @@ class PulseDetector:
         for frame, time_s, height in peaks:
             if height < BEAT_PROBABILITY:
                 self._missed += (1 - self._missed) * height
-                continue
-            known_s = self._known_s(int(frame))
-            pulses.append(Pulse(self._start_s + time_s, height, self._missed, known_s))
-            self._missed = 0.0
+            else:
+                pulses.append(self._accept(int(frame), self._start_s + time_s, height))
         return pulses
+
+    def _accept(self, frame: int, time_s: float, height: float) -> Pulse:
+        waited_s, none_missed = time_s - self._last_s, 1 - self._missed
+        rr_s = waited_s if waited_s <= LONGEST_INTERVAL_S else None
+        interval_doubt = 1 - min(height, self._last_height) * none_missed
+        self._last_s, self._last_height, self._missed = time_s, height, 0.0
+        return Pulse(time_s, rr_s, 1 - height * none_missed, interval_doubt, self._known_s(frame))
 
     def _known_s(self, frame: int) -> float:
         slopes = max((frame + LAG_FRAMES + 1) * SLOPES_PER_FRAME, self._slopes_to_learn)
         samples = min(self._slope.samples_needed(slopes - 1), self._count)
         return self._start_s + samples / self._rate_hz
-
-
-def load_kernels() -> None:
-    """Compile the kernels, or load them from the cache, before the first sample arrives."""
-    PulseDetector(SLOPE_HZ).push(np.zeros(2 * LEARN_SLOPES))
 
 
 @kernel

@@ -16,7 +16,7 @@ HALF_AF = ecg(UNEVEN_MS, np.array([[TIME_S[30], np.inf]]))
 def scored(*leads):
     """The true beats, with no finder."""
     scorer = AtrialScorer(samples(*leads).channels)
-    [beats] = scorer.push(leads, [Beats(UNEVEN_MS, TIME_S)])
+    [beats] = scorer.push(leads, [Beats(UNEVEN_MS, TIME_S, from_ecg=True)])
     return beats.no_p_log_odds
 
 
@@ -99,8 +99,8 @@ def test_two_leads_count_for_less_than_twice_one():
     np.testing.assert_allclose(scored(HALF_AF, -HALF_AF), np.sqrt(2) * scored(HALF_AF))
 
 
-@pytest.mark.parametrize(("kind", "optical"), [("ppg", False), ("ecg", True)])
-def test_the_beats_of_a_pulse_have_no_atrial_evidence(kind, optical):
+@pytest.mark.parametrize(("kind", "optical"), [("ppg", False), ("ecg", True), ("ecg", False)])
+def test_the_beats_of_a_pulse_or_a_pressure_have_no_atrial_evidence(kind, optical):
     scorer = AtrialScorer([Channel("", kind, RATE_HZ), Channel("II", "ecg", RATE_HZ)])
     [beats] = scorer.push([HALF_AF, HALF_AF], [Beats(UNEVEN_MS, TIME_S, optical=optical)])
     assert beats.no_p_log_odds is None

@@ -12,6 +12,7 @@ from monitor.ecg.finder import EcgBeatFinder
 from monitor.ecg.fusion import Fusion
 from monitor.ecg.reports import Beat
 from monitor.feed import Beats, Channel, Gap
+from monitor.intake.detection import Detection
 from tests.ecg.traces import (
     RATE_HZ,
     arrests,
@@ -88,8 +89,18 @@ def test_another_channel_keeps_the_beats_going_and_withholds_an_alarm(other, fau
     np.testing.assert_allclose(times(during), times_s[(times_s > 38) & (times_s < 58)], atol=0.05)
     assert_true_intervals(during, times_s, within_s=0.03)
     np.testing.assert_allclose(times(flat)[-10:], times_s[-10:], atol=0.004)
-    optical = {each.optical for each in found if isinstance(each, Beats)}
-    assert optical == {False, other.kind != "ecg"}
+    flags = {(each.from_ecg, each.optical) for each in found if isinstance(each, Beats)}
+    assert flags == {(True, False), (other.kind == "ecg", other.kind == "ppg")}
+
+
+@pytest.mark.parametrize(("channel", "optical"), [(PULSE, True), (PRESSURE, False)])
+def test_a_pulse_is_optical_and_a_pressure_is_not_both_alone_and_as_a_fallback(channel, optical):
+    times_s = beat_times(60)
+    ecg, pulse = first_lead(times_s, 60), drawn(channel, times_s, 60)
+    ecg[span(30, 60)] = np.nan
+    for channels, values in (((channel,), [pulse]), ((LEAD, channel), [ecg, pulse])):
+        *_, last = (each for each in Detection(channels, 0.0).push(values) if type(each) is Beats)
+        assert (last.optical, last.from_ecg, last.no_p_log_odds) == (optical, False, None)
 
 
 @OTHERS
@@ -209,6 +220,6 @@ def test_an_unsteady_pulse_belies_a_pause_if_its_beats_are_likely(doubt, expecte
         if time_s not in (21, 22):
             fusion.take(0, Beat(time_s + 0.4, time_s, 3.0 if time_s == 23 else 1.0, 0.0))
         fusion.take(1, Beat(time_s + 0.7, time_s + 0.3, 1.0, doubt))
-    flat = flatten(fusion.hand_over())
+    flat = flatten(fusion.output.hand_over())
     assert intervals(flat)[-1].rr_ms == 3000
     assert states(flat) == expected

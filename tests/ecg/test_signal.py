@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from adapters.ecg_simulator import simulate_ecg
 from monitor.ecg import contact, evidence, filters, network, peaks, spikes
-from monitor.ecg.finder import load_kernels
 from monitor.errors import InputError
 from monitor.feed import Gap, Signal
+from monitor.intake.detection import load_kernels
 from tests.ecg.traces import (
     RATE_HZ,
     arrests,
@@ -227,7 +227,7 @@ def test_damaged_ecg_gives_the_same_orderly_output_for_any_chunking(rate_hz, dam
 
 
 def test_load_kernels_leaves_nothing_to_compile():
-    load_kernels()
+    load_kernels("ecg")
     members = [
         each
         for module in (contact, evidence, filters, network, peaks, spikes)

@@ -1,0 +1,47 @@
+"""Collects what a beat finder finds, whether in an ECG or in a pulse."""
+
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.feed import Arrest, Beats, ChannelKind, Detected, Gap, Signal
+
+GOOD = Signal("good")
+
+
+class _Interval(NamedTuple):
+    rr_ms: float
+    time_s: float
+    kind: ChannelKind
+
+
+class FinderOutput:
+    """The signal starts as good. A `Signal` comes only on a change, before the beats it is for."""
+
+    def __init__(self) -> None:
+        self.signal = GOOD
+        self._found: list[Gap | Signal | Arrest | _Interval] = []
+
+    def add(self, item: Gap | Arrest) -> None:
+        self._found.append(item)
+
+    def add_interval(self, rr_s: float, time_s: float, kind: ChannelKind) -> None:
+        self._found.append(_Interval(rr_s * 1000, time_s, kind))
+
+    def announce(self, signal: Signal) -> None:
+        if signal.state != self.signal.state:
+            self.signal = signal
+            self._found.append(signal)
+
+    def hand_over(self) -> list[Detected]:
+        """What has been found since the last call, with neighbouring intervals as `Beats`."""
+        detected: list[Detected] = []
+        for kind, group in groupby(self._found, lambda each: getattr(each, "kind", None)):
+            if kind:
+                rr_ms, time_s, _ = map(np.array, zip(*group, strict=True))
+                detected.append(Beats(rr_ms, time_s, from_ecg=kind == "ecg", optical=kind == "ppg"))
+            else:
+                detected += (each for each in group if not isinstance(each, _Interval))
+        self._found.clear()
+        return detected
