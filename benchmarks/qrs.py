@@ -36,7 +36,7 @@ DESIGN = {101, 108, 109, 114, 115, 118, 119, 124, 201, 203, 205, 207, 209, 215, 
 NOISE_DB = (0, 6, 12, 18)
 
 
-class Record(NamedTuple):
+class AnnotatedEcg(NamedTuple):
     number: int
     leads: Floats
     beats_s: Floats
@@ -51,11 +51,11 @@ class Record(NamedTuple):
         return times_s
 
 
-def read_record(path: Path) -> Record:
+def read_record(path: Path) -> AnnotatedEcg:
     labels = wfdb.rdann(str(path), "atr")
     symbols, times_s = np.array(labels.symbol), labels.sample / RATE_HZ
     is_beat = np.isin(symbols, BEAT_SYMBOLS)
-    return Record(
+    return AnnotatedEcg(
         number=int(path.name),
         leads=read_signals(path),
         beats_s=times_s[is_beat],
@@ -70,7 +70,7 @@ def read_signals(path: Path) -> Floats:
     return np.ascontiguousarray(wfdb.rdrecord(str(path)).p_signal.T)
 
 
-def with_noise(record: Record, noise: Floats, snr_db: float) -> Floats:
+def with_noise(record: AnnotatedEcg, noise: Floats, snr_db: float) -> Floats:
     """The first lead with noise throughout, at a ratio defined after PhysioNet's `nst`.
 
     Signal power is an eighth of the squared peak-to-peak height of a normal beat. Noise power is
@@ -114,7 +114,7 @@ def nearest(times_s: Floats, others_s: Floats) -> Ints:
     return np.searchsorted((others_s[1:] + others_s[:-1]) / 2, times_s)
 
 
-def tally(record: Record, found_s: Floats) -> Ints:
+def tally(record: AnnotatedEcg, found_s: Floats) -> Ints:
     """Beats found, missed and invented. No labelled beat is matched twice."""
     true_s, found_s = record.scored(record.beats_s), record.scored(found_s)
     partner = nearest(found_s, true_s)
@@ -139,7 +139,7 @@ def good_share(findings: list[Detected]) -> float:
     return good_ms / all_ms
 
 
-def good_intervals(record: Record, findings: list[Detected]) -> Ints:
+def good_intervals(record: AnnotatedEcg, findings: list[Detected]) -> Ints:
     """How many are marked good, and how many of those do not join two labelled neighbours."""
     state, counts = "good", np.zeros(2, np.int64)
     for each in findings:
@@ -159,26 +159,26 @@ def af_alerts(findings: Iterable[Detected]) -> int:
     return sum(isinstance(e, AlertEvent) and (e.kind, e.state) == ("af", "raised") for e in events)
 
 
-def interval_errors_ms(record: Record, found_s: Floats) -> Floats:
+def interval_errors_ms(record: AnnotatedEcg, found_s: Floats) -> Floats:
     """How far each interval between two normal beats is from the labelled one."""
     error_s = found_s[nearest(record.beats_s, found_s)] - record.beats_s
     usable = record.normal & (np.abs(error_s) <= MATCH_S)
     return np.abs(np.diff(error_s)[usable[1:] & usable[:-1]]) * 1000
 
 
-def resampled(rate_hz: int) -> Callable[[Record], tuple[Floats, int]]:
+def resampled(rate_hz: int) -> Callable[[AnnotatedEcg], tuple[Floats, int]]:
     return lambda record: (resample_poly(record.leads[0], rate_hz, RATE_HZ), rate_hz)
 
 
-def with_mains(mains_hz: int) -> Callable[[Record], tuple[Floats, int]]:
-    def add(record: Record) -> tuple[Floats, int]:
+def with_mains(mains_hz: int) -> Callable[[AnnotatedEcg], tuple[Floats, int]]:
+    def add(record: AnnotatedEcg) -> tuple[Floats, int]:
         time_s = np.arange(record.leads.shape[1]) / RATE_HZ
         return record.leads[0] + np.sin(2 * np.pi * mains_hz * time_s), RATE_HZ
 
     return add
 
 
-VARIANTS: dict[str, Callable[[Record], tuple[Floats, int]]] = {
+VARIANTS: dict[str, Callable[[AnnotatedEcg], tuple[Floats, int]]] = {
     "first lead": lambda record: (record.leads[0], RATE_HZ),
     "second lead": lambda record: (record.leads[1], RATE_HZ),
     "both leads": lambda record: (record.leads, RATE_HZ),
@@ -191,7 +191,7 @@ VARIANTS: dict[str, Callable[[Record], tuple[Floats, int]]] = {
 }
 
 
-def accuracy(records: list[Record], _: Path) -> None:
+def accuracy(records: list[AnnotatedEcg], _: Path) -> None:
     print(f"{'':22} rrwatch Se / +P   good %   sleepecg Se / +P")
     for name, variant in VARIANTS.items():
         ours, theirs, good = [], [], []
@@ -214,7 +214,7 @@ def accuracy(records: list[Record], _: Path) -> None:
     print(f"error of normal intervals: median {median:.1f} ms, 95th percentile {high:.1f} ms")
 
 
-def delay(records: list[Record], _: Path) -> None:
+def delay(records: list[AnnotatedEcg], _: Path) -> None:
     delays_s: list[float] = []
     for record in records:
         intake = Intake()
@@ -228,7 +228,7 @@ def delay(records: list[Record], _: Path) -> None:
     )
 
 
-def speed(records: list[Record], _: Path) -> None:
+def speed(records: list[AnnotatedEcg], _: Path) -> None:
     """The intake and the engine, in processor time, so that other work matters less."""
     record, span_s = records[0], 300
     pulse = simulate_pulse(record.beats_s, RATE_HZ)
@@ -262,7 +262,7 @@ def monitor(chunks: list[Samples]) -> None:
             engine.take(item)
 
 
-def noise(records: list[Record], data: Path) -> None:
+def noise(records: list[AnnotatedEcg], data: Path) -> None:
     """On the records without AF."""
     channel = 0 if records[0].number in DESIGN else 1
     records = [record for record in records if not record.has_af]

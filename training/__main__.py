@@ -61,12 +61,12 @@ def fit_rhythm(data: Path, work: Path, path: Path, without_fold: int | None = No
 
 def fit_atrial(data: Path, work: Path, path: Path, without_fold: int | None = None) -> None:
     folds = [_atrial_examples(data, work, fold) for fold in range(FOLDS) if fold != without_fold]
-    together = examples.Examples(*map(np.concatenate, zip(*folds, strict=True)))
+    together = examples.AtrialExamples(*map(np.concatenate, zip(*folds, strict=True)))
     np.savez(path, *atrial.fit(together, ATRIAL_STEPS, SEED))
     print(f"wrote {path}", flush=True)
 
 
-def _atrial_examples(data: Path, work: Path, fold: int) -> examples.Examples:
+def _atrial_examples(data: Path, work: Path, fold: int) -> examples.AtrialExamples:
     kept = work / f"atrial-examples-{fold}.pickle"
     if not kept.exists():
         records = load_records(data, work, list(examples.SHARES))
@@ -75,7 +75,7 @@ def _atrial_examples(data: Path, work: Path, fold: int) -> examples.Examples:
         noise = [joined(each.decoded()) for each in noises]
         drawn = examples.draw_examples(own, noise, ATRIAL_STRETCHES, SEED + fold)
         kept.write_bytes(pickle.dumps(drawn))
-    return examples.Examples(*pickle.loads(kept.read_bytes()))
+    return examples.AtrialExamples(*pickle.loads(kept.read_bytes()))
 
 
 def cross_validate(data: Path, work: Path, databases: list[str]) -> None:

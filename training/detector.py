@@ -15,7 +15,7 @@ import torch
 from benchmarks.qrs import nearest
 from monitor.arrays import Bools, Floats
 from monitor.ecg.detector import Detector
-from monitor.ecg.network import HIDDEN, WEIGHTS_PATH, WIDEST_RATIO, Network, Networks
+from monitor.ecg.network import HIDDEN, WEIGHTS_PATH, WIDEST_RATIO, ClueNetwork, Networks
 from monitor.ecg.peaks import Peak, PeakFinder
 from monitor.ecg.tracker import Candidate, Complex, Tracker
 from training.detector_clips import Clip, Material, draw_clip, read_material
@@ -29,19 +29,19 @@ MATCH_S = 0.13
 MISTIMED_S = 0.04  # an interval between like beats that is off by more than this is wrong
 
 
-class Examples(NamedTuple):
+class ClueExamples(NamedTuple):
     clues: Floats
     answers: Bools
 
 
-class BySize(Network):
+class BySize(ClueNetwork):
     """Stands in for the first round: a peak of half the usual size is a beat."""
 
     def probability(self, clues: list[float]) -> float:  # type: ignore[override]
         return 1 / (1 + (0.3 / (clues[0] * clues[1])) ** 2)
 
 
-class ByLastBeat(Network):
+class ByLastBeat(ClueNetwork):
     """Stands in for the first round: an interval is as doubtful as the beat that ends it."""
 
     def probability(self, clues: list[float]) -> float:  # type: ignore[override]
@@ -60,7 +60,7 @@ class RecordingTracker(Tracker):
         return self._weighed[-1]
 
 
-def examples_of(clip: Clip, networks: Networks) -> tuple[Examples, Examples] | None:
+def examples_of(clip: Clip, networks: Networks) -> tuple[ClueExamples, ClueExamples] | None:
     """For each network. There are none where the detector or the clip has next to no beats."""
     weighed: list[Candidate] = []
     detector = Detector(networks, partial(RecordingTracker, weighed))
@@ -73,8 +73,8 @@ def examples_of(clip: Clip, networks: Networks) -> tuple[Examples, Examples] | N
     true_peaks_s = closest_s[np.abs(closest_s - clip.beats_s) < MATCH_S]
     is_beat = np.isin([each.peak.time_s for each in weighed], true_peaks_s)
     return (
-        Examples(np.array([each.clues for each in weighed]), is_beat),
-        Examples(np.array([each.clues for each in found]), wrong_intervals(clip, found)),
+        ClueExamples(np.array([each.clues for each in weighed]), is_beat),
+        ClueExamples(np.array([each.clues for each in found]), wrong_intervals(clip, found)),
     )
 
 
@@ -88,12 +88,12 @@ def wrong_intervals(clip: Clip, found: list[Complex]) -> Bools:
     return np.append(false[0], false[1:] | false[:-1] | (np.diff(partner) != 1) | mistimed)
 
 
-def joined(parts: list[Examples]) -> Examples:
+def joined(parts: list[ClueExamples]) -> ClueExamples:
     clues, answers = zip(*parts, strict=True)
-    return Examples(np.concatenate(clues), np.concatenate(answers))
+    return ClueExamples(np.concatenate(clues), np.concatenate(answers))
 
 
-def fit(examples: Examples) -> Network:
+def fit(examples: ClueExamples) -> ClueNetwork:
     inputs = torch.from_numpy(examples.clues).clip(1 / WIDEST_RATIO, WIDEST_RATIO).float().log()
     mean, spread = inputs.mean(0), inputs.std(0) + 0.1
     inputs, answers = (inputs - mean) / spread, torch.from_numpy(examples.answers).float()
@@ -114,15 +114,15 @@ def fit(examples: Examples) -> Network:
         layers[0].weight /= spread
         layers[0].bias -= layers[0].weight @ mean
         rows = [torch.column_stack((each.bias, each.weight)).ravel() for each in layers]
-    return Network(torch.cat(rows).double().numpy())
+    return ClueNetwork(torch.cat(rows).double().numpy())
 
 
 def fit_in_rounds(material: Material, clips_by_round: tuple[int, ...], seed: int) -> Networks:
     random = np.random.default_rng(seed)
     torch.manual_seed(seed)
     networks = Networks(BySize(np.empty(0)), ByLastBeat(np.empty(0)))
-    peaks: list[Examples] = []
-    intervals: list[Examples] = []
+    peaks: list[ClueExamples] = []
+    intervals: list[ClueExamples] = []
     for count in clips_by_round:
         clips = (draw_clip(material, random) for _ in range(count))
         pairs = [pair for clip in clips if (pair := examples_of(clip, networks))]

@@ -10,10 +10,10 @@ import numpy as np
 from adapters.files.wfdb_annotations import parse_annotations
 from monitor.arrays import Floats
 from monitor.atrial import scorer as atrial_scorer
-from monitor.atrial.network import Weights as AtrialWeights
+from monitor.atrial.network import AtrialWeights
 from monitor.feed import Beats, Detected
 from monitor.rhythm import scorer as rhythm_scorer
-from monitor.rhythm.network import Weights as RhythmWeights
+from monitor.rhythm.network import RhythmWeights
 from monitor.scoring.columns import LIVE, Column, cells
 from monitor.scoring.figures import figures, pool
 from monitor.scoring.knobs import turned
@@ -21,7 +21,7 @@ from monitor.scoring.record import ObservedRecord
 from monitor.scoring.tally import Counts, Tally
 from monitor.settings import EngineSettings
 from rrwatch.accuracy.tables import table
-from training.records import Record, waveform
+from training.records import LabelledRecord, waveform
 
 DATABASES = ("mimic", "mitdb-ecg", "cinc2017", "vitaldb", "mitdb", "ltafdb", "chf2db", "nsr2db")
 DEFAULT = EngineSettings()
@@ -39,7 +39,7 @@ WORST_SHOWN = 4
 Models = tuple[RhythmWeights, AtrialWeights]
 
 
-def out_of_fold_table(records: list[Record], data: Path, models: list[Models]) -> str:
+def out_of_fold_table(records: list[LabelledRecord], data: Path, models: list[Models]) -> str:
     """`records` are those of one database, and `models` has an entry for each fold."""
     database = records[0].database
     methods = FROM_ECG if records[0].ecg else FROM_INTERVALS
@@ -79,7 +79,7 @@ def _in_use(models: Models) -> Iterator[None]:
         yield
 
 
-def _observed(record: Record, path: Path) -> ObservedRecord | None:
+def _observed(record: LabelledRecord, path: Path) -> ObservedRecord | None:
     """None for a strip with no beats."""
     items: list[Detected] = [Beats(record.rr_ms, record.time_s)]
     if record.ecg:
@@ -103,7 +103,7 @@ def _nothing() -> Tally:
     return Tally(np.zeros(len(Counts._fields)), np.empty(0))
 
 
-def _strip_cells(records: list[Record], tallies: list[Tally]) -> list[str]:
+def _strip_cells(records: list[LabelledRecord], tallies: list[Tally]) -> list[str]:
     """A strip is called AF if `af` is raised in it."""
     is_af = np.array([len(record.af_spans_s) > 0 for record in records])
     raised = np.array([Counts(*tally.counts).alerts > 0 for tally in tallies])

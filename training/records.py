@@ -22,7 +22,7 @@ NO_AF, ALL_AF = np.empty((0, 2)), np.array([[0.0, np.inf]])
 
 
 @dataclass(frozen=True)
-class Record:
+class LabelledRecord:
     """One recording. `rr_ms`, `time_s` and `usable` have an element per interval."""
 
     database: str
@@ -41,7 +41,7 @@ class Record:
         return within(self.time_s, self.af_spans_s)
 
 
-def load_records(data: Path, work: Path, databases: list[str]) -> list[Record]:
+def load_records(data: Path, work: Path, databases: list[str]) -> list[LabelledRecord]:
     """Read each database from its folder in `data`, or as an earlier run left it in `work`."""
     records = []
     for database in databases:
@@ -56,29 +56,29 @@ def load_records(data: Path, work: Path, databases: list[str]) -> list[Record]:
     return records
 
 
-def _dealt_into_folds(records: list[Record]) -> list[Record]:
+def _dealt_into_folds(records: list[LabelledRecord]) -> list[LabelledRecord]:
     """Each fold gets a like share of AF. The labels alone decide, so mitdb's two forms agree."""
 
-    def af_s(record: Record) -> float:
+    def af_s(record: LabelledRecord) -> float:
         return round(min(float(np.diff(record.af_spans_s).sum()), 1e9), -1)
 
     ordered = sorted(records, key=lambda record: (af_s(record), record.name))
     return [replace(record, fold=index % FOLDS) for index, record in enumerate(ordered)]
 
 
-def _annotated(folder: Path) -> Iterator[Record]:
+def _annotated(folder: Path) -> Iterator[LabelledRecord]:
     for header in sorted(folder.glob("*.hea")):
         read = read_record(header.with_suffix(""))
         spans_s = NO_AF if read.af_spans_s is None else read.af_spans_s
         # Most of this record comes before its first rhythm label, and is irregular throughout.
         labelled_s = spans_s[0, 0] if (folder.name, header.stem) == ("ltafdb", "64") else 0
         kept = read.time_s >= labelled_s
-        yield Record(
+        yield LabelledRecord(
             folder.name, header.stem, read.rr_ms[kept], read.time_s[kept], kept[kept], spans_s
         )
 
 
-def _vitaldb(folder: Path) -> Iterator[Record]:
+def _vitaldb(folder: Path) -> Iterator[LabelledRecord]:
     for path in sorted(folder.glob("*.csv")):
         with path.open(encoding="utf-8-sig", newline="") as file:
             beats = [row for row in csv.DictReader(file) if row["beat_type"]]
@@ -87,36 +87,36 @@ def _vitaldb(folder: Path) -> Iterator[Record]:
         rhythm = np.array([row["rhythm_label"] for row in beats])
         spans_s = np.append(time_s, time_s[-1] + 1)[runs(rhythm == "AFIB/AFL")]
         labelled = ~np.isin(rhythm, ["", "Noise", "Unclassifiable"])
-        yield Record(
+        yield LabelledRecord(
             "vitaldb", path.stem, np.diff(time_s) * 1000, time_s[1:], labelled[1:], spans_s
         )
 
 
-def _mitdb_ecg(folder: Path) -> Iterator[Record]:
+def _mitdb_ecg(folder: Path) -> Iterator[LabelledRecord]:
     for record in _annotated(folder):
         yield _from_ecg("mitdb-ecg", folder / record.name, record.af_spans_s)
 
 
-def _mimic(folder: Path) -> Iterator[Record]:
+def _mimic(folder: Path) -> Iterator[LabelledRecord]:
     for header in sorted(folder.glob("*.hea")):
         yield _from_ecg(
             "mimic", header.with_suffix(""), NO_AF if "non_af" in header.stem else ALL_AF
         )
 
 
-def _cinc2017(folder: Path) -> Iterator[Record]:
+def _cinc2017(folder: Path) -> Iterator[LabelledRecord]:
     with (folder / "REFERENCE.csv").open(newline="") as file:
         for name, label in csv.reader(file):
             yield _from_ecg("cinc2017", folder / name, ALL_AF if label == "A" else NO_AF)
 
 
-def _cinc2015(folder: Path) -> Iterator[Record]:
+def _cinc2015(folder: Path) -> Iterator[LabelledRecord]:
     """Its rhythms are not labelled."""
     for header in sorted(folder.glob("*.hea")):
         yield _from_ecg("cinc2015", header.with_suffix(""), NO_AF)
 
 
-def _from_ecg(database: str, path: Path, af_spans_s: Floats) -> Record:
+def _from_ecg(database: str, path: Path, af_spans_s: Floats) -> LabelledRecord:
     samples = joined(waveform(path).decoded())
     rr_ms, time_s, good, is_good = [np.empty(0)], [np.empty(0)], [np.empty(0, np.bool_)], True
     for item in taken_in([samples]):
@@ -127,7 +127,7 @@ def _from_ecg(database: str, path: Path, af_spans_s: Floats) -> Record:
             time_s.append(item.time_s)
             good.append(np.full(len(item.rr_ms), is_good))
     beats = np.concatenate(rr_ms), np.concatenate(time_s), np.concatenate(good)
-    return Record(database, path.name, *beats, af_spans_s, _ecg_leads(samples))
+    return LabelledRecord(database, path.name, *beats, af_spans_s, _ecg_leads(samples))
 
 
 def waveform(path: Path, channel: str | None = None) -> WaveformRecording:
@@ -152,7 +152,7 @@ def _ecg_leads(samples: Samples) -> Samples:
 
 
 # afdb and nsrdb are left out on purpose: they are for scoring only.
-READERS: dict[str, Callable[[Path], Iterator[Record]]] = {
+READERS: dict[str, Callable[[Path], Iterator[LabelledRecord]]] = {
     "ltafdb": _annotated,
     "nsr2db": _annotated,
     "chf2db": _annotated,

@@ -8,12 +8,9 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Singles
 from monitor.kernel import kernel
-
-Singles = NDArray[np.float32]
 
 POINTS = 56
 POINT_S = 0.01

@@ -4,17 +4,17 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.atrial.features import Singles
+from monitor.arrays import Singles
 from monitor.kernel import kernel
 
 WEIGHTS_PATH = Path(__file__).with_name("weights.npz")
 STRIDE = 2
 
-Weights = tuple[Singles, ...]
+AtrialWeights = tuple[Singles, ...]
 """Each layer has a row per input and then a row of biases, and a column per output."""
 
 
-def load_weights(path: Path = WEIGHTS_PATH) -> Weights:
+def load_weights(path: Path = WEIGHTS_PATH) -> AtrialWeights:
     """Read the weights that `python -m training atrial` wrote."""
     with np.load(path) as stored:
         return tuple(stored[f"arr_{layer}"] for layer in range(len(stored)))
@@ -42,7 +42,7 @@ def _convolve(layer: Singles, below: Singles, floor: np.float32) -> Singles:
 
 
 @kernel
-def no_p_log_odds(weights: Weights, traces: Singles) -> float:
+def no_p_log_odds(weights: AtrialWeights, traces: Singles) -> float:
     """How much more like AF than like any other uneven rhythm these traces look."""
     for layer in range(len(weights) - 1):
         traces = _convolve(weights[layer], traces, np.float32(0))

@@ -15,7 +15,7 @@ from monitor.atrial.features import (
     read_slopes,
     slope_taps,
 )
-from monitor.atrial.network import Weights, load_weights, no_p_log_odds
+from monitor.atrial.network import AtrialWeights, load_weights, no_p_log_odds
 from monitor.feed import Beats, Channel, Detected
 from monitor.kernel import kernel
 
@@ -33,7 +33,7 @@ class AtrialScorer:
         self._weights = shipped_weights()
         self._start_s = start_s
         self._leads = [
-            _Lead(index, channel.rate_hz)
+            _ScoredLead(index, channel.rate_hz)
             for index, channel in enumerate(channels)
             if channels[0].kind == channel.kind == "ecg" and channel.rate_hz >= LOWEST_RATE_HZ
         ][:MOST_LEADS]
@@ -65,7 +65,7 @@ class AtrialScorer:
         return replace(beats, no_p_log_odds=total / np.sqrt(np.where(leads, leads, np.nan)))
 
 
-class _Lead:
+class _ScoredLead:
     """The latest samples and beats of one channel."""
 
     def __init__(self, index: int, rate_hz: float) -> None:
@@ -85,7 +85,7 @@ class _Lead:
         self.samples, self._first = self.samples[count:], self._first + count
 
     def score(
-        self, time_s: Floats, rr_ms: Floats, weights: Weights, total: Floats, leads: Floats
+        self, time_s: Floats, rr_ms: Floats, weights: AtrialWeights, total: Floats, leads: Floats
     ) -> None:
         """At each beat that this lead shows, add its log-odds to `total` and 1 to `leads`."""
         trace = (self.samples, self._first, self._rate_hz, self._taps)
@@ -103,7 +103,7 @@ def _score(
     seen: int,
     time_s: Floats,
     rr_ms: Floats,
-    weights: Weights,
+    weights: AtrialWeights,
     total: Floats,
     leads: Floats,
 ) -> int:

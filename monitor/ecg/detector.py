@@ -65,9 +65,9 @@ class Detector:
 
     def is_quiet(self) -> bool:
         """Whether the last few seconds hold nothing that could hide a beat like those before."""
-        if not self.tracker or not self.tracker.evidence.sure_beats.count:
+        if not self.tracker or not self.tracker.history.sure_beats.count:
             return False
-        height, peaks = self.tracker.evidence.sure_height, self._unclaimed
+        height, peaks = self.tracker.history.sure_height, self._unclaimed
         tall = sum(peak.height > QUIET_PEAK * height for peak in peaks)
         noisy = sum(peak.floor > QUIET_FLOOR * height for peak in peaks)
         return tall <= (len(peaks) > 4) and noisy <= len(peaks) / 2
@@ -83,15 +83,15 @@ class Detector:
         stands_out = waited and model.height > LONE_CONTRAST * model.floor
         if not tracker:
             return model if twins or stands_out else None
-        evidence = tracker.evidence
+        history = tracker.history
         if not twins:
             return None
-        if evidence.sure_beats.count < SETTLED_BEATS:
+        if history.sure_beats.count < SETTLED_BEATS:
             return model
-        if evidence.sure_beats.likeness(model) > SAME_LIKENESS:  # the same beats at another gain
+        if history.sure_beats.likeness(model) > SAME_LIKENESS:  # the same beats at another gain
             return model
         no_p_wave = (
-            model.size > P_WAVE_SIZE * evidence.sure_size
+            model.size > P_WAVE_SIZE * history.sure_size
             or P_WAVE_SHARPNESS < model.height / model.size < REMNANT_SHARPNESS
         )
         return model if no_p_wave and peaks[-1].time_s - tracker.last_s > SILENCE_S else None

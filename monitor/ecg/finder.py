@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.ecg.fusion import Fusion
-from monitor.ecg.lead import Lead
-from monitor.ecg.reports import Beat, Report
+from monitor.ecg.lead import LeadReader
+from monitor.ecg.reports import Beat, ChannelReport
 from monitor.errors import InputError
 from monitor.feed import Channel, Detected, Gap
 from monitor.pulse import detector as pulse
@@ -36,12 +36,12 @@ class EcgBeatFinder:
         leads = [i for i, each in enumerate(channels) if _is_lead(each)][:MOST_OF_A_KIND]
         pulses = [i for i, each in enumerate(channels) if _is_pulse(each)][:MOST_OF_A_KIND]
         self._used = [(i, round(BLOCK_S * channels[i].rate_hz)) for i in leads + pulses]
-        self._readers: list[Lead | pulse.PulseDetector] = [
-            *(Lead(channels[i].rate_hz, start_s) for i in leads),
+        self._readers: list[LeadReader | pulse.PulseDetector] = [
+            *(LeadReader(channels[i].rate_hz, start_s) for i in leads),
             *(pulse.PulseDetector.of_channel(channels[i], start_s) for i in pulses),
         ]
         self._fusion = Fusion([channels[i].kind for i in leads + pulses], start_s)
-        self._waiting: list[tuple[int, Report]] = []
+        self._waiting: list[tuple[int, ChannelReport]] = []
 
     def push(self, values: Sequence[Floats]) -> list[Detected]:
         """Take the next values of every channel."""
@@ -73,7 +73,7 @@ class EcgBeatFinder:
         self._fusion.stop(self._readers[0].now_s)
         return self._fusion.output.hand_over()
 
-    def _queue(self, place: int, reports: Sequence[Report | pulse.Pulse]) -> None:
+    def _queue(self, place: int, reports: Sequence[ChannelReport | pulse.Pulse]) -> None:
         for report in reports:
             if isinstance(report, pulse.Pulse):
                 report = Beat(report.known_s, report.time_s, report.rr_s, report.interval_doubt)

@@ -8,7 +8,15 @@ from collections.abc import Sequence
 from math import inf
 
 from monitor.ecg.contact import Contact
-from monitor.ecg.reports import ARREST_S, SURE_DOUBT, Beat, ContactChange, Report, Silence, Trace
+from monitor.ecg.reports import (
+    ARREST_S,
+    SURE_DOUBT,
+    Beat,
+    ChannelReport,
+    ContactChange,
+    Silence,
+    SilenceKind,
+)
 from monitor.ecg.witness import Witness
 from monitor.feed import Arrest, ChannelKind, Gap, Signal
 from monitor.finder_output import GOOD, FinderOutput
@@ -49,7 +57,7 @@ class Fusion:
         self._arrest_s = self._chaos_s = -inf  # when each was last said
         self.output = FinderOutput()
 
-    def take(self, index: int, report: Report) -> None:
+    def take(self, index: int, report: ChannelReport) -> None:
         witness = self._witnesses[index]
         if isinstance(report, Beat):
             self._take_beat(witness, report)
@@ -151,17 +159,17 @@ class Fusion:
         self._arrest_s = self._chaos_s = -inf
 
     def _take_silence(self, witness: Witness, silence: Silence) -> None:
-        if silence.trace is Trace.UNREADABLE and len(self._witnesses) > 1:
+        if silence.kind is SilenceKind.UNREADABLE and len(self._witnesses) > 1:
             witness.bench(witness.last_s)
         self._change_source(silence.known_s)
         time_s = silence.time_s
         sure_s = max(each.sure_s for each in self._witnesses if each.credible)
-        if silence.trace is Trace.CHAOTIC and not self._beats_elsewhere(witness, time_s):
+        if silence.kind is SilenceKind.CHAOTIC and not self._beats_elsewhere(witness, time_s):
             self._beat_s, self._chaos_s = None, time_s
             self._say_arrest(Arrest(silence.since_s, time_s, chaotic=True))
         elif time_s < self._chaos_s + CHAOS_HOLD_S:  # fibrillation waxes and wanes
             self._say_arrest(Arrest(silence.since_s, time_s, chaotic=True))
-        elif silence.trace is Trace.QUIET:
+        elif silence.kind is SilenceKind.QUIET:
             since_s = max(sure_s, silence.since_s)
             if witness is not self._source:
                 since_s = max(since_s, self._covered_s)

@@ -11,11 +11,19 @@ from monitor.ecg.contact import FLAT_S, Contact, ContactWatch
 from monitor.ecg.detector import Detector
 from monitor.ecg.network import shipped_networks
 from monitor.ecg.peaks import APEX_REACH_S, Peak, PeakFinder
-from monitor.ecg.reports import ARREST_S, SURE_DOUBT, Beat, ContactChange, Report, Silence, Trace
+from monitor.ecg.reports import (
+    ARREST_S,
+    SURE_DOUBT,
+    Beat,
+    ChannelReport,
+    ContactChange,
+    Silence,
+    SilenceKind,
+)
 from monitor.ecg.tracker import Complex
 
 LOOK_S = 0.25  # how often a lead without beats is looked at
-HISTORY_S = 10.0
+KEPT_S = 10.0
 STILL_S = 1.5  # this much of a quiet trace is searched for signs that the lead is off
 BEFORE_S = 2.5  # it is compared with this much from before the last beat...
 STEP_S = 0.3  # ...and not right before, since that beat may be the jump of a wire coming off
@@ -28,7 +36,7 @@ AFTERMATH_S = 0.8
 HIDING_RR = 1.5  # an interval this much longer than usual has room for a beat
 
 
-class Lead:
+class LeadReader:
     """Samples may be in any unit, and NaN means that the lead is off."""
 
     def __init__(self, rate_hz: float, start_s: float) -> None:
@@ -38,7 +46,7 @@ class Lead:
         self._watch = ContactWatch(self._rate_hz)
         self._contact = Contact.LIVE
         self._rails_s: deque[float] = deque()
-        self._history, self._history_end = np.empty(0), 0
+        self._recent, self._recent_end = np.empty(0), 0
         self._peaks: PeakFinder | None = None
         self._detector = Detector(shipped_networks())
         self._started_s = self._stopped_s = start_s
@@ -48,19 +56,19 @@ class Lead:
         self._noted = False
         self._distinct_run = 0
         self._look_every = self._next_look = round(LOOK_S * rate_hz)
-        self._reports: list[Report] = []
+        self._reports: list[ChannelReport] = []
 
     @property
     def now_s(self) -> float:
         """The time of the next sample."""
         return self._time_s(self._count)
 
-    def push(self, samples: Floats) -> list[Report]:
+    def push(self, samples: Floats) -> list[ChannelReport]:
         changes, rails = self._watch.push(samples)
         self._rails_s.extend(self._time_s(self._count + index) for index in rails)
-        kept = self._history[-round(HISTORY_S * self._rate_hz) :]
-        self._history = np.concatenate((kept, samples))
-        self._history_end += len(samples)
+        kept = self._recent[-round(KEPT_S * self._rate_hz) :]
+        self._recent = np.concatenate((kept, samples))
+        self._recent_end += len(samples)
         start = 0
         for index, contact in changes:
             self._advance(samples[start:index])
@@ -69,7 +77,7 @@ class Lead:
         self._advance(samples[start:])
         return self._hand_over()
 
-    def finish(self) -> list[Report]:
+    def finish(self) -> list[ChannelReport]:
         """At a break in the samples, or their end: whatever was waiting for more."""
         if self._peaks:
             self._flush(self._peaks, self.now_s)
@@ -87,7 +95,7 @@ class Lead:
     def _count_at(self, time_s: float) -> int:
         return round((time_s - self._origin_s) * self._rate_hz)
 
-    def _hand_over(self) -> list[Report]:
+    def _hand_over(self) -> list[ChannelReport]:
         reports, self._reports = self._reports, []
         return reports
 
@@ -131,7 +139,9 @@ class Lead:
                 found = found._replace(doubt=min(found.doubt, 1 - found.probability))
                 ends_arrest = found.time_s - self._heard_s >= ARREST_S
                 if ends_arrest and self._is_connected(self._count_at(peak.time_s - STEP_S)):
-                    self._reports.append(Silence(known_s, self._heard_s, found.time_s, Trace.QUIET))
+                    self._reports.append(
+                        Silence(known_s, self._heard_s, found.time_s, SilenceKind.QUIET)
+                    )
             self._take_complex(found, known_s)
 
     def _take_complex(self, found: Complex, known_s: float) -> None:
@@ -164,22 +174,22 @@ class Lead:
         if self._peaks and not self._noted and known_s - self._heard_s > CHAOS_S:
             self._noted = True
             self._note_trace_before_silence()
-        while self._rails_s and self._rails_s[0] < known_s - HISTORY_S:
+        while self._rails_s and self._rails_s[0] < known_s - KEPT_S:
             self._rails_s.popleft()
         if self._peaks and known_s - self._distinct_s > CHAOS_S and self._is_chaotic(count):
-            self._reports.append(Silence(known_s, self._distinct_s, settled_s, Trace.CHAOTIC))
+            self._reports.append(Silence(known_s, self._distinct_s, settled_s, SilenceKind.CHAOTIC))
         elif settled_s - self._heard_s >= ARREST_S:
             quiet = self._peaks and self._detector.is_quiet() and self._is_connected(count)
-            trace = Trace.QUIET if quiet else Trace.UNREADABLE
-            self._reports.append(Silence(known_s, self._heard_s, settled_s, trace))
+            kind = SilenceKind.QUIET if quiet else SilenceKind.UNREADABLE
+            self._reports.append(Silence(known_s, self._heard_s, settled_s, kind))
 
     def _samples(self, end: int, length_s: float) -> Floats:
-        stop = len(self._history) - (self._history_end - end)
-        return self._history[max(stop - round(length_s * self._rate_hz), 0) : stop]
+        stop = len(self._recent) - (self._recent_end - end)
+        return self._recent[max(stop - round(length_s * self._rate_hz), 0) : stop]
 
     def _is_chaotic(self, count: int) -> bool:
         tracker = self._detector.tracker
-        least_rms = CHAOS_SIZE * tracker.evidence.sure_size if tracker else 0.0
+        least_rms = CHAOS_SIZE * tracker.history.sure_size if tracker else 0.0
         return is_chaotic(self._samples(count, CHAOS_S), self._rate_hz, least_rms)
 
     def _is_connected(self, count: int) -> bool:
@@ -187,7 +197,7 @@ class Lead:
         if not (tracker and self._before):
             return False
         level, swing = self._before
-        swing = max(swing, SWING_OF_SIZE * tracker.evidence.sure_size)
+        swing = max(swing, SWING_OF_SIZE * tracker.history.sure_size)
         return not has_come_off(self._samples(count, STILL_S), level, swing)
 
     def _note_trace_before_silence(self) -> None:

@@ -19,7 +19,7 @@ HIDDEN = (48, 24)
 WIDEST_RATIO = 100.0  # a clue counts for no more than this, or its reciprocal
 
 
-class Network(NamedTuple):
+class ClueNetwork(NamedTuple):
     """The mean log-odds of several members, since one alone is erratic on unfamiliar traces."""
 
     weights: Floats
@@ -31,14 +31,16 @@ class Network(NamedTuple):
 
 
 class Networks(NamedTuple):
-    beat: Network
-    wrong_interval: Network
+    beat: ClueNetwork
+    wrong_interval: ClueNetwork
 
 
 @cache
 def shipped_networks() -> Networks:
     with np.load(WEIGHTS_PATH) as weights:
-        return Networks(*(Network(weights[name].astype(np.float64)) for name in Networks._fields))
+        return Networks(
+            *(ClueNetwork(weights[name].astype(np.float64)) for name in Networks._fields)
+        )
 
 
 @summing_kernel

@@ -32,7 +32,7 @@ class ContactChange(NamedTuple):
     since_s: float
 
 
-class Trace(Enum):
+class SilenceKind(Enum):
     QUIET = auto()
     CHAOTIC = auto()
     UNREADABLE = auto()
@@ -44,7 +44,7 @@ class Silence(NamedTuple):
     known_s: float
     since_s: float
     time_s: float
-    trace: Trace
+    kind: SilenceKind
 
 
-Report = Beat | ContactChange | Silence
+ChannelReport = Beat | ContactChange | Silence

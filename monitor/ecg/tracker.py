@@ -3,8 +3,8 @@
 from operator import attrgetter
 from typing import NamedTuple
 
-from monitor.ecg.evidence import Evidence
 from monitor.ecg.fiducial import Fiducial
+from monitor.ecg.history import PeakHistory
 from monitor.ecg.network import Networks
 from monitor.ecg.peaks import Peak
 
@@ -40,7 +40,7 @@ class Complex(NamedTuple):
 
 class Tracker:
     def __init__(self, model: Peak, start_s: float, networks: Networks) -> None:
-        self.evidence = Evidence(model)
+        self.history = PeakHistory(model)
         self._networks = networks
         self._fiducial = Fiducial(model)
         self._runners_up: list[Candidate] = []
@@ -55,28 +55,28 @@ class Tracker:
     def push(self, peak: Peak) -> list[Complex]:
         beats = self._second_look(peak.time_s) if self._runners_up else []
         since_s, probability = self._since_s(peak), 0.0
-        if since_s > REFRACTORY_S and not self.evidence.is_negligible(peak):
+        if since_s > REFRACTORY_S and not self.history.is_negligible(peak):
             candidate = self.weigh(peak, since_s)
             probability = candidate.probability
             p_wave_like = peak.ahead > P_WAVE_AHEAD * peak.height and since_s > P_WAVE_AFTER_S
             if probability > (P_WAVE_PROBABILITY if p_wave_like else 0.5):
                 return [*beats, self._accept(candidate)]
-            in_time = CLEAR_AFTER_S < since_s < TOO_LATE_RR * self.evidence.rr_s
-            large = peak.size > LARGE_SIZE * self.evidence.size
+            in_time = CLEAR_AFTER_S < since_s < TOO_LATE_RR * self.history.rr_s
+            large = peak.size > LARGE_SIZE * self.history.size
             if in_time and probability > (LARGE_PROBABILITY if large else SECOND_LOOK_PROBABILITY):
                 self._runners_up.append(candidate)
-        self.evidence.add_other(peak, max(since_s, REFRACTORY_S), probability)
+        self.history.add_other(peak, max(since_s, REFRACTORY_S), probability)
         return beats
 
     def weigh(self, peak: Peak, since_s: float) -> Candidate:
-        clues = self.evidence.clues(peak, since_s, self._opening)
+        clues = self.history.clues(peak, since_s, self._opening)
         return Candidate(peak, clues, self._networks.beat.probability(clues))
 
     def _since_s(self, peak: Peak) -> float:
         return min(peak.time_s - self.last_s, LONG_AGO_S)
 
     def _second_look(self, now_s: float) -> list[Complex]:
-        if not OVERDUE_RR < (now_s - self.last_s) / self.evidence.rr_s < TOO_LATE_RR:
+        if not OVERDUE_RR < (now_s - self.last_s) / self.history.rr_s < TOO_LATE_RR:
             return []
         clear = [each for each in self._runners_up if now_s - each.peak.time_s > CLEAR_BEFORE_S]
         return [self._accept(max(clear, key=attrgetter("probability")))] if clear else []
@@ -86,9 +86,9 @@ class Tracker:
         time_s, since_s = self._fiducial.time_s(peak), self._since_s(peak)
         clues = [*clues, 1.01 - probability, abs(self._fiducial.error_s) / 0.01 + 0.1]
         doubt = self._networks.wrong_interval.probability(clues)
-        self.evidence.add_beat(peak, since_s, probability, doubt)
+        self.history.add_beat(peak, since_s, probability, doubt)
         if not self._opening:
-            self.evidence.add_interval(since_s)
+            self.history.add_interval(since_s)
         self.last_s, self._opening = peak.time_s, False
         self._runners_up.clear()
-        return Complex(time_s, peak, clues, probability, doubt, self.evidence.rr_s)
+        return Complex(time_s, peak, clues, probability, doubt, self.history.rr_s)

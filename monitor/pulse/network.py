@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Singles
 from monitor.kernel import kernel
 
 WEIGHTS_PATH = Path(__file__).with_name("weights.npz")
@@ -24,10 +23,8 @@ SPACINGS = (1, 2, 4, 8, 16, 32, 1)
 TAPS = 3
 MEMORY_FRAMES = 128  # a power of two, and more than the widest layer spans
 
-Singles = NDArray[np.float32]
 
-
-class Weights(NamedTuple):
+class PulseWeights(NamedTuple):
     """Each layer has a row per input and then a row of biases, and a column per output."""
 
     embed: Singles
@@ -36,14 +33,14 @@ class Weights(NamedTuple):
 
 
 @cache
-def load_weights(path: Path = WEIGHTS_PATH) -> Weights:
+def load_weights(path: Path = WEIGHTS_PATH) -> PulseWeights:
     """Read the weights that `python -m training.pulse` wrote."""
     with np.load(path) as stored:
-        return Weights(*(stored[name] for name in Weights._fields))
+        return PulseWeights(*(stored[name] for name in PulseWeights._fields))
 
 
-class Network:
-    def __init__(self, weights: Weights) -> None:
+class PulseNetwork:
+    def __init__(self, weights: PulseWeights) -> None:
         self._weights = weights
         width = weights.embed.shape[1]
         self._memory = np.zeros((len(SPACINGS), MEMORY_FRAMES, width), np.float32)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Floats, Ints, Singles
 from monitor.kernel import kernel
 
 SHORTEST_MS = 100.0
@@ -83,7 +83,7 @@ def describe_beat(
     steps: NDArray[np.int32],
     means: Floats,
     taps: Floats,
-    out: NDArray[np.float32],
+    out: Singles,
 ) -> None:
     """Take in one interval, from SHORTEST_MS to LONGEST_MS, and write its features to `out`."""
     now = round(1000.0 * math.log(rr_ms / 800.0))
@@ -161,7 +161,7 @@ def describe_all(
     steps: NDArray[np.int32],
     means: Floats,
     taps: Floats,
-) -> NDArray[np.float32]:
+) -> Singles:
     """Return a row of features for each interval."""
     features = np.empty((len(rr_ms), N_FEATURES), np.float32)
     for i in range(len(rr_ms)):

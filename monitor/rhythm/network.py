@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from monitor.arrays import Singles
 from monitor.kernel import kernel
 
 WEIGHTS_PATH = Path(__file__).with_name("weights.npz")
@@ -14,10 +14,8 @@ WEIGHTS_PATH = Path(__file__).with_name("weights.npz")
 # that the network met while it was fitted.
 CELL_LIMIT = 50.0
 
-Singles = NDArray[np.float32]
 
-
-class Weights(NamedTuple):
+class RhythmWeights(NamedTuple):
     """Each layer has a row per input and then a row of biases, and a column per output."""
 
     embed: Singles
@@ -25,10 +23,10 @@ class Weights(NamedTuple):
     read_out: Singles
 
 
-def load_weights(path: Path = WEIGHTS_PATH) -> Weights:
+def load_weights(path: Path = WEIGHTS_PATH) -> RhythmWeights:
     """Read the weights that `python -m training` wrote."""
     with np.load(path) as stored:
-        return Weights(*(stored[name] for name in Weights._fields))
+        return RhythmWeights(*(stored[name] for name in RhythmWeights._fields))
 
 
 @kernel

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Bools, Floats
+from monitor.arrays import Bools, Floats, Singles
 from monitor.batch import BEAT, Records, Table, record
 from monitor.kernel import kernel
 from monitor.rhythm.features import (
@@ -15,7 +15,7 @@ from monitor.rhythm.features import (
     describe_beat,
     new_feature_state,
 )
-from monitor.rhythm.network import Singles, Weights, advance, load_weights
+from monitor.rhythm.network import RhythmWeights, advance, load_weights
 
 # The network can take a fast, even rhythm with a few stray beats for AF. So the log-odds have a
 # ceiling, which rises with the median of the latest changes of interval.
@@ -28,7 +28,7 @@ shipped_weights = cache(load_weights)
 class RhythmScorer:
     """Scores the streams that it has been told to, since the model is costly."""
 
-    def __init__(self, weights: Weights | None = None) -> None:
+    def __init__(self, weights: RhythmWeights | None = None) -> None:
         self._weights = shipped_weights() if weights is None else weights
         blank = record(
             wanted=False,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from adapters.ecg_simulator import simulate_ecg
-from monitor.ecg.evidence import Memory
-from monitor.ecg.network import HIDDEN, Network
+from monitor.ecg.history import Memory
+from monitor.ecg.network import HIDDEN, ClueNetwork
 from monitor.ecg.peaks import PeakFinder
 from tests.ecg.traces import (
     RATE_HZ,
@@ -213,5 +213,5 @@ def test_a_network_gives_the_mean_log_odds_of_its_members():
             values = np.maximum(sums, 0)
             weights.extend(layer.ravel())
         log_odds.append(sums[0])
-    probability = Network(np.array(weights)).probability(clues)
+    probability = ClueNetwork(np.array(weights)).probability(clues)
     assert probability == pytest.approx(1 / (1 + np.exp(-np.mean(log_odds))))

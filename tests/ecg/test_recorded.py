@@ -17,7 +17,7 @@ def noise(kind):
 
 
 def test_the_scoring_counts_misses_inventions_and_doubles_outside_flutter():
-    labelled = qrs.Record(0, None, np.array([1.0, 2, 3, 4, 8]), None, [(5, 7)], False)
+    labelled = qrs.AnnotatedEcg(0, None, np.array([1.0, 2, 3, 4, 8]), None, [(5, 7)], False)
     found_s = np.array([0.9, 1.1, 2.14, 3.16, 6, 8])
     assert qrs.tally(labelled, found_s).tolist() == [3, 2, 2]
 

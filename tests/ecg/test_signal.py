@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from adapters.ecg_simulator import simulate_ecg
-from monitor.ecg import contact, evidence, filters, network, peaks, spikes
+from monitor.ecg import contact, filters, history, network, peaks, spikes
 from monitor.errors import InputError
 from monitor.feed import Gap, Signal
 from monitor.intake.detection import load_kernels
@@ -230,7 +230,7 @@ def test_load_kernels_leaves_nothing_to_compile():
     load_kernels("ecg")
     members = [
         each
-        for module in (contact, evidence, filters, network, peaks, spikes)
+        for module in (contact, history, filters, network, peaks, spikes)
         for each in vars(module).values()
     ]
     kernels = [each for each in members if hasattr(each, "signatures")]

@@ -15,7 +15,7 @@ from monitor.atrial.features import BEAT_POINT, POINT_S, POINTS, QRS_FROM
 from monitor.feed import Samples
 from monitor.rhythm.scorer import RhythmScorer
 from monitor.scoring.beats import within
-from training.records import ALL_AF, Record
+from training.records import ALL_AF, LabelledRecord
 from training.rhythm.simulate import log_uniform
 
 # Each database's share of the stretches, and how many of those are AF.
@@ -32,20 +32,20 @@ ERASED_SHARE = 0.25
 LEAD_IN_S = 1.5
 
 
-class Examples(NamedTuple):
+class AtrialExamples(NamedTuple):
     traces: np.typing.NDArray[np.float16]
     is_af: Bools
 
 
-class _Stretch(NamedTuple):
+class _BeatRun(NamedTuple):
     slopes: Floats
     rr_s: Floats
     is_af: Bools
 
 
 def draw_examples(
-    records: list[Record], noise: list[Samples], stretches: int, seed: int
-) -> Examples:
+    records: list[LabelledRecord], noise: list[Samples], stretches: int, seed: int
+) -> AtrialExamples:
     """`noise` is the noise stress test database."""
     rng = np.random.default_rng(seed)
     places, shares = _places(list(_labelled(records)))
@@ -63,10 +63,10 @@ def draw_examples(
         kept = rng.choice(len(late), min(KEPT_BEATS, len(late)), False, late / late.sum())
         traces.append(features.describe_all(stretch.slopes, stretch.rr_s)[kept].astype(np.float16))
         is_af.append(stretch.is_af[kept])
-    return Examples(np.concatenate(traces), np.concatenate(is_af))
+    return AtrialExamples(np.concatenate(traces), np.concatenate(is_af))
 
 
-def _labelled(records: list[Record]) -> Iterator[Record]:
+def _labelled(records: list[LabelledRecord]) -> Iterator[LabelledRecord]:
     """cinc2015 has no rhythm labels. It is model-labelled where the rhythm model is of one mind."""
     for record in records:
         if record.database != "cinc2015":
@@ -80,7 +80,7 @@ def _labelled(records: list[Record]) -> Iterator[Record]:
             yield record
 
 
-def _places(records: list[Record]) -> tuple[list[tuple[Record, int]], Floats]:
+def _places(records: list[LabelledRecord]) -> tuple[list[tuple[LabelledRecord, int]], Floats]:
     """Where stretches may start, and the chance of each.
 
     Without AF, fast and uneven rhythms are favoured. They are where the intervals need help, and
@@ -105,7 +105,7 @@ def _places(records: list[Record]) -> tuple[list[tuple[Record, int]], Floats]:
     return places, shares / shares.sum()
 
 
-def _recorded(rng: Generator, place: tuple[Record, int], noises: list[Floats]) -> _Stretch:
+def _recorded(rng: Generator, place: tuple[LabelledRecord, int], noises: list[Floats]) -> _BeatRun:
     record, start = place
     assert record.ecg
     rate_hz = record.ecg.channels[0].rate_hz
@@ -132,7 +132,7 @@ def _recorded(rng: Generator, place: tuple[Record, int], noises: list[Floats]) -
     if rng.random() < 0.15:  # a wide complex, whose start must not pass for a P wave
         slopes = slopes @ _widening(int(rng.integers(2, 7)))
     is_af = within(time_s, record.af_spans_s)
-    return _Stretch(slopes, record.rr_ms[part][read] * slower / 1000, is_af[read])
+    return _BeatRun(slopes, record.rr_ms[part][read] * slower / 1000, is_af[read])
 
 
 def _another_lead(rng: Generator, leads: Floats) -> Floats:
@@ -178,7 +178,7 @@ def _through_a_device(
     return samples
 
 
-def _without_p_waves(rng: Generator, sinus: _Stretch) -> _Stretch:
+def _without_p_waves(rng: Generator, sinus: _BeatRun) -> _BeatRun:
     """The same patient in AF, so that nothing but the atrial waves tells the two apart."""
     time_s = (np.arange(POINTS) - BEAT_POINT) * POINT_S
     p_wave = np.median(sinus.slopes, axis=0) * np.interp(
@@ -189,12 +189,12 @@ def _without_p_waves(rng: Generator, sinus: _Stretch) -> _Stretch:
     phase = 2 * np.pi * (rng.random((shape[0], 1)) + hz.cumsum(axis=1) * POINT_S)
     f_waves = (np.sin(phase) + 0.4 * np.sin(2 * phase)) * rng.uniform(0.4, 1.3, (shape[0], 1))
     f_waves *= np.abs(p_wave).max() * log_uniform(rng, 0.08, 0.8)
-    return _Stretch(sinus.slopes - p_wave + f_waves, sinus.rr_s, ~sinus.is_af)
+    return _BeatRun(sinus.slopes - p_wave + f_waves, sinus.rr_s, ~sinus.is_af)
 
 
-def _spliced(rng: Generator, one: _Stretch, other: _Stretch, swapped: bool) -> _Stretch:
+def _spliced(rng: Generator, one: _BeatRun, other: _BeatRun, swapped: bool) -> _BeatRun:
     """An onset or an end: one stretch gives way to the other."""
     one, other = (other, one) if swapped else (one, other)
     cut = rng.integers(1, len(one.rr_s) - 2)
     pairs: Iterator[tuple[Any, Any]] = zip(one, other, strict=True)
-    return _Stretch._make(np.concatenate((a[:cut], b[cut:])) for a, b in pairs)
+    return _BeatRun._make(np.concatenate((a[:cut], b[cut:])) for a, b in pairs)

@@ -4,8 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from monitor.atrial.features import N_TRACES, Singles
-from training.atrial.examples import Examples
+from monitor.arrays import Singles
+from monitor.atrial.features import N_TRACES
+from training.atrial.examples import AtrialExamples
 from training.precision import short_floats
 
 # Each layer's units, and how many points of the layer below it takes in. Each steps by two points.
@@ -16,7 +17,7 @@ WEIGHT_DECAY = 0.2
 DOUBT = 0.02  # some labels are wrong, and some beats hide their P wave
 
 
-class Network(nn.Module):
+class AtrialTwin(nn.Module):
     """The trainable twin of `monitor.atrial.network.no_p_log_odds`."""
 
     def __init__(self) -> None:
@@ -42,11 +43,11 @@ class Network(nn.Module):
         return tuple(torch.vstack([each.weight.T, each.bias]).detach().numpy() for each in layers)
 
 
-def fit(examples: Examples, steps: int, seed: int) -> tuple[Singles, ...]:
+def fit(examples: AtrialExamples, steps: int, seed: int) -> tuple[Singles, ...]:
     """Fit a network in so many gradient steps. One seed on one machine gives one result."""
     torch.set_num_threads(1)
     torch.manual_seed(seed)
-    network = Network()
+    network = AtrialTwin()
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, steps, pct_start=0.1)
     traces = torch.from_numpy(examples.traces)

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from monitor.pulse.network import INPUTS, SPACINGS, TAPS, WEIGHTS_PATH, Weights
+from monitor.pulse.network import INPUTS, SPACINGS, TAPS, WEIGHTS_PATH, PulseWeights
 from training.pulse.clips import clip
-from training.pulse.examples import Example, recorded, simulated
+from training.pulse.examples import PulseExample, recorded, simulated
 
 SEED = 0
 STEPS = 8000
@@ -32,7 +32,7 @@ def main() -> None:
     print(f"wrote {arguments.weights}, from {len(examples)} recorded pulses")
 
 
-def fit(examples: list[Example], steps: int) -> Weights:
+def fit(examples: list[PulseExample], steps: int) -> PulseWeights:
     torch.manual_seed(SEED)
     torch.set_num_threads(1)
     random = np.random.default_rng(SEED)
@@ -55,11 +55,11 @@ def fit(examples: list[Example], steps: int) -> Weights:
         loss.backward()
         optimiser.step()
         schedule.step()
-    return Weights(_rows(embed), np.stack([_rows(layer) for layer in layers]), _rows(read_out))
+    return PulseWeights(_rows(embed), np.stack([_rows(layer) for layer in layers]), _rows(read_out))
 
 
 def _rows(layer: torch.nn.Conv1d) -> np.typing.NDArray[np.float32]:
-    """As `Weights` holds a layer."""
+    """As `PulseWeights` holds a layer."""
     taps = layer.weight.permute(2, 1, 0).flatten(0, 1)
     return np.ascontiguousarray(torch.cat((taps, layer.bias[None])).detach().numpy(), np.float32)
 

@@ -5,7 +5,7 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.pulse.network import DELAY_FRAMES, INPUTS, SLOPES_PER_FRAME
 from monitor.pulse.slope import LEARN_S, SLOPE_HZ, Leveller
-from training.pulse.examples import Example
+from training.pulse.examples import PulseExample
 
 LENGTH = 1024  # values of the slope
 TIME_S = np.arange(LENGTH) / SLOPE_HZ
@@ -15,7 +15,7 @@ FREQUENCY_HZ = np.fft.rfftfreq(LENGTH, 1 / SLOPE_HZ).clip(0.01)
 NEAR_S, FAR_S = 0.05, 0.09
 
 
-def clip(example: Example, random: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+def clip(example: PulseExample, random: np.random.Generator) -> tuple[Floats, Floats, Floats]:
     """The network's inputs, its target in each frame, and the weight of each frame."""
     whole_s = np.arange(len(example.slope)) / SLOPE_HZ
     speed = float(np.exp(random.uniform(-0.3, 0.25)))

@@ -23,14 +23,14 @@ LONGEST_RR_S = 2.5  # a longer one may hide beats that both leads lost
 SIMULATED_S = 60.0
 
 
-class Example(NamedTuple):
+class PulseExample(NamedTuple):
     slope: Floats
     upstrokes_s: Floats
     known: Bools
     """For each value of the slope, whether the heartbeats around it are known."""
 
 
-def recorded(folder: Path) -> Iterator[Example]:
+def recorded(folder: Path) -> Iterator[PulseExample]:
     """Every pulse and pressure of the 2015 Challenge's records that has two leads beside it."""
     for header in sorted(folder.glob("*.hea")):
         record = read_waveform(header, FileSettings())
@@ -47,7 +47,7 @@ def recorded(folder: Path) -> Iterator[Example]:
             yield from (_labelled(slope, leads[0], leads[1]) for slope in slopes)
 
 
-def simulated(random: np.random.Generator) -> Example:
+def simulated(random: np.random.Generator) -> PulseExample:
     """What the records have little of: AF, ectopy, extreme rates, pauses and deep notches."""
     mean_ms = float(np.exp(random.uniform(np.log(280), np.log(2200))))
     beats = round(SIMULATED_S * 1000 / mean_ms)
@@ -74,10 +74,10 @@ def simulated(random: np.random.Generator) -> Example:
     beats_s = rr_ms.cumsum() / 1000
     pulse = simulate_pulse(beats_s, SLOPE_HZ, int(random.integers(2**31)), finger)
     slope = Slope(SLOPE_HZ).push(pulse)
-    return Example(slope, _snapped(beats_s, slope), np.ones(len(slope), np.bool_))
+    return PulseExample(slope, _snapped(beats_s, slope), np.ones(len(slope), np.bool_))
 
 
-def _labelled(slope: Floats, beats_s: Floats, other_lead_s: Floats) -> Example:
+def _labelled(slope: Floats, beats_s: Floats, other_lead_s: Floats) -> PulseExample:
     """The beats are known between two that both leads show, with none between in either."""
     time_s = np.arange(len(slope)) / SLOPE_HZ
     nearest = np.abs(beats_s[:, None] - other_lead_s).argmin(axis=1)
@@ -87,7 +87,7 @@ def _labelled(slope: Floats, beats_s: Floats, other_lead_s: Floats) -> Example:
     limited = slope.clip(-limit, limit)
     delay_s = max(DELAYS_S, key=lambda each: np.interp(beats_s + each, time_s, limited).sum())
     known = np.pad(sound, 1)[np.searchsorted(beats_s + delay_s, time_s)]
-    return Example(slope, _snapped(beats_s + delay_s, slope), known)
+    return PulseExample(slope, _snapped(beats_s + delay_s, slope), known)
 
 
 def _snapped(expected_s: Floats, slope: Floats) -> Floats:

@@ -5,11 +5,11 @@ from numpy.random import Generator
 
 from monitor.arrays import Bools, Floats
 from monitor.rhythm.features import LONGEST_MS, SHORTEST_MS
-from training.records import Record
+from training.records import LabelledRecord
 from training.rhythm import simulate
 from training.rhythm.simulate import log_uniform
 
-Stretch = tuple[Floats, Bools]
+RhythmClip = tuple[Floats, Bools]
 
 DATABASE_SHARES = {"ltafdb": 0.50, "vitaldb": 0.24, "nsr2db": 0.11, "chf2db": 0.11, "mitdb": 0.04}
 STRIPS = "cinc2017"  # too short to cut clips from
@@ -20,10 +20,10 @@ BRIDGED_BEATS = 12
 FEWEST_BEATS = 100
 
 
-class _Source:
+class _ClipSource:
     """A record made ready for sampling, with the places that teach most."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: LabelledRecord) -> None:
         usable = _usable(record)
         if record.database == "vitaldb":  # its labels count flutter as AF
             usable &= ~(record.is_af & (_jumpiness(record.rr_ms) < 0.3))
@@ -36,7 +36,7 @@ class _Source:
         self.confusing = np.flatnonzero(np.where(self.is_af, jumpy < 0.5, jumpy > 0.45))
 
 
-def _usable(record: Record) -> Bools:
+def _usable(record: LabelledRecord) -> Bools:
     return record.usable & (record.rr_ms >= SHORTEST_MS) & (record.rr_ms <= LONGEST_MS)
 
 
@@ -66,7 +66,7 @@ def _swings(rr_ms: Floats, beats: int) -> Floats:
 class ClipSampler:
     """An endless, seeded supply of labelled clips."""
 
-    def __init__(self, records: list[Record], rng: Generator) -> None:
+    def __init__(self, records: list[LabelledRecord], rng: Generator) -> None:
         self._rng = rng
         strips = [each for each in records if each.database == STRIPS and _usable(each).sum() > 5]
         self._strips = {
@@ -78,25 +78,25 @@ class ClipSampler:
             for each in records
             if each.database != STRIPS and _usable(each).sum() > FEWEST_BEATS
         ]
-        self._sources = [_Source(record) for record in records]
+        self._sources = [_ClipSource(record) for record in records]
         databases = [record.database for record in records]
         shares = np.array([DATABASE_SHARES[name] / databases.count(name) for name in databases])
         self._shares = shares / shares.sum()
         confusing = shares * np.sqrt([len(source.confusing) + 1 for source in self._sources])
         self._confusing_shares = confusing / confusing.sum()
 
-    def draw(self, n: int) -> Stretch:
+    def draw(self, n: int) -> RhythmClip:
         """Return `n` intervals and whether each is AF."""
         rng = self._rng
         spliced = rng.random() < 0.3
-        stretches: list[Stretch] = []
+        stretches: list[RhythmClip] = []
         while (missing := n - sum(len(rr_ms) for rr_ms, _ in stretches)) > 0:
             length = int(log_uniform(rng, 60, 800)) if spliced else missing + 60
             stretches.append(self._as_measured(*self._disturbed(*self._stretch(length))))
         rr_ms, is_af = (np.concatenate(parts)[:n] for parts in zip(*stretches, strict=True))
         return rr_ms, is_af
 
-    def strip(self) -> Stretch:
+    def strip(self) -> RhythmClip:
         """Return the intervals that the detector found in half a minute of handheld ECG."""
         rng = self._rng
         is_af = rng.random() < AF_STRIP_SHARE
@@ -104,7 +104,7 @@ class ClipSampler:
         rr_ms = rr_ms[rng.integers(len(rr_ms) // 3) :] * np.exp(rng.normal(0, 0.06))
         return rr_ms, np.full(len(rr_ms), is_af)
 
-    def _stretch(self, n: int) -> Stretch:
+    def _stretch(self, n: int) -> RhythmClip:
         rng = self._rng
         if rng.random() < SIMULATED_SHARE:
             is_af = rng.random() < 0.25
@@ -125,7 +125,7 @@ class ClipSampler:
             rr_ms = rr_ms + source.tick_ms * np.diff(rng.random(len(rr_ms) + 1))
         return rr_ms * np.exp(rng.normal(-0.02, 0.13)), source.is_af[start : start + n]
 
-    def _disturbed(self, rr_ms: Floats, is_af: Bools) -> Stretch:
+    def _disturbed(self, rr_ms: Floats, is_af: Bools) -> RhythmClip:
         rng = self._rng
         if rng.random() < 0.5:  # more or less variable, so that no patient is known by that
             rr_ms = rr_ms * np.exp(rng.uniform(-0.35, 0.25) * _swings(rr_ms, 15))
@@ -143,7 +143,7 @@ class ClipSampler:
             rr_ms = np.minimum(rr_ms, max(np.quantile(rr_ms, rng.uniform(0.45, 0.9)), 660))
         return rr_ms, is_af
 
-    def _as_measured(self, rr_ms: Floats, is_af: Bools) -> Stretch:
+    def _as_measured(self, rr_ms: Floats, is_af: Bools) -> RhythmClip:
         rng = self._rng
         true_ms = np.cumsum(rr_ms)
         time_ms = simulate.misdetect(rng, true_ms) if rng.random() < 0.3 else true_ms

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from monitor.arrays import Bools
+from monitor.arrays import Bools, Singles
 from monitor.rhythm.features import N_FEATURES, describe_all, new_feature_state
-from monitor.rhythm.network import CELL_LIMIT, Singles, Weights
+from monitor.rhythm.network import CELL_LIMIT, RhythmWeights
 from training.precision import short_floats
-from training.records import Record
+from training.records import LabelledRecord
 from training.rhythm.clips import ClipSampler
 
 EMBEDDING_SIZE = 64
@@ -24,7 +24,7 @@ LEARNING_RATE = 8e-3
 WEIGHT_DECAY = 0.05
 
 
-class Network(nn.Module):
+class RhythmTwin(nn.Module):
     """The trainable twin of `monitor.rhythm.network.advance`."""
 
     def __init__(self) -> None:
@@ -40,7 +40,7 @@ class Network(nn.Module):
             -CELL_LIMIT, CELL_LIMIT
         )
 
-    def export(self) -> Weights:
+    def export(self) -> RhythmWeights:
         """Return the weights in the layout of the run-time kernel."""
         p = self.state_dict()
         layers = (
@@ -51,15 +51,15 @@ class Network(nn.Module):
             ),
             (p["read_out.weight"], p["read_out.bias"]),
         )
-        return Weights(*(torch.vstack([weight.T, bias]).numpy() for weight, bias in layers))
+        return RhythmWeights(*(torch.vstack([weight.T, bias]).numpy() for weight, bias in layers))
 
 
-def fit(records: list[Record], steps: int, seed: int) -> Weights:
+def fit(records: list[LabelledRecord], steps: int, seed: int) -> RhythmWeights:
     """Fit a network in so many gradient steps. One seed on one machine gives one result."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)
-    network = Network()
+    network = RhythmTwin()
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, steps, pct_start=0.1)
     state = torch.zeros(2, STREAMS, HIDDEN_SIZE)
@@ -82,7 +82,7 @@ def fit(records: list[Record], steps: int, seed: int) -> Weights:
 
 
 def _batches(
-    records: list[Record], rng: np.random.Generator
+    records: list[LabelledRecord], rng: np.random.Generator
 ) -> Iterator[tuple[Singles, Singles, Bools]]:
     """Yield each stream's next STEP_BEATS features and labels, and whether it starts anew."""
     sampler = ClipSampler(records, rng)

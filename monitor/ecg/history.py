@@ -53,7 +53,7 @@ class Memory:
         return _usual(self._rows, self.count, _HEIGHT), _usual(self._rows, self.count, _SIZE)
 
 
-class Evidence:
+class PeakHistory:
     """Starts from one `model` beat, and is then told what each peak was taken for."""
 
     def __init__(self, model: Peak) -> None:
