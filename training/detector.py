@@ -5,7 +5,6 @@ each runs the last round's detector on new clips, and learns from the states tha
 """
 
 import argparse
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,22 +47,30 @@ class ByLastBeat(ClueNetwork):
         return clues[-2] / 4
 
 
+class RecordingDetector(Detector):
+    """Keeps every peak that a tracker weighs, with its clues."""
+
+    def __init__(self, networks: Networks) -> None:
+        super().__init__(networks)
+        self.weighed: list[Candidate] = []
+
+    def _new_tracker(self, model: Peak) -> Tracker:
+        tracker = RecordingTracker(model, self._start_s, self._networks)
+        tracker.weighed = self.weighed
+        return tracker
+
+
 class RecordingTracker(Tracker):
-    def __init__(
-        self, weighed: list[Candidate], model: Peak, start_s: float, networks: Networks
-    ) -> None:
-        super().__init__(model, start_s, networks)
-        self._weighed = weighed
+    weighed: list[Candidate]
 
     def weigh(self, peak: Peak, since_s: float) -> Candidate:
-        self._weighed.append(super().weigh(peak, since_s))
-        return self._weighed[-1]
+        self.weighed.append(super().weigh(peak, since_s))
+        return self.weighed[-1]
 
 
 def examples_of(clip: Clip, networks: Networks) -> tuple[ClueExamples, ClueExamples] | None:
     """For each network. There are none where the detector or the clip has next to no beats."""
-    weighed: list[Candidate] = []
-    detector = Detector(networks, partial(RecordingTracker, weighed))
+    detector = RecordingDetector(networks)
     peaks = PeakFinder(clip.rate_hz, 0.0).push(clip.ecg)
     found = [beat for peak in peaks for beat in detector.push(peak)]
     if len(found) < 2 or len(clip.beats_s) < 2:
@@ -71,9 +78,9 @@ def examples_of(clip: Clip, networks: Networks) -> tuple[ClueExamples, ClueExamp
     peaks_s = np.array([peak.time_s for peak in peaks])
     closest_s = peaks_s[nearest(clip.beats_s, peaks_s)]
     true_peaks_s = closest_s[np.abs(closest_s - clip.beats_s) < MATCH_S]
-    is_beat = np.isin([each.peak.time_s for each in weighed], true_peaks_s)
+    is_beat = np.isin([each.peak.time_s for each in detector.weighed], true_peaks_s)
     return (
-        ClueExamples(np.array([each.clues for each in weighed]), is_beat),
+        ClueExamples(np.array([each.clues for each in detector.weighed]), is_beat),
         ClueExamples(np.array([each.clues for each in found]), wrong_intervals(clip, found)),
     )
 

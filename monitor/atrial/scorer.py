@@ -30,7 +30,6 @@ class AtrialScorer:
     """Follows a beat finder, and is given the same samples. Chunk sizes change no result."""
 
     def __init__(self, channels: Sequence[Channel], start_s: float = 0.0) -> None:
-        self._weights = shipped_weights()
         self._start_s = start_s
         self._leads = [
             _ScoredLead(index, channel.rate_hz)
@@ -60,7 +59,7 @@ class AtrialScorer:
             return beats
         total, leads = np.zeros((2, len(beats.rr_ms)))
         for lead in self._leads:
-            lead.score(beats.time_s - self._start_s, beats.rr_ms, self._weights, total, leads)
+            lead.score(beats.time_s - self._start_s, beats.rr_ms, total, leads)
         # Leads see the same atria, so two count for less than twice one.
         return replace(beats, no_p_log_odds=total / np.sqrt(np.where(leads, leads, np.nan)))
 
@@ -84,13 +83,11 @@ class _ScoredLead:
     def drop(self, count: int) -> None:
         self.samples, self._first = self.samples[count:], self._first + count
 
-    def score(
-        self, time_s: Floats, rr_ms: Floats, weights: AtrialWeights, total: Floats, leads: Floats
-    ) -> None:
+    def score(self, time_s: Floats, rr_ms: Floats, total: Floats, leads: Floats) -> None:
         """At each beat that this lead shows, add its log-odds to `total` and 1 to `leads`."""
         trace = (self.samples, self._first, self._rate_hz, self._taps)
         memory = (self._recent, self._seen)
-        self._seen = _score(*trace, *memory, time_s, rr_ms, weights, total, leads)
+        self._seen = _score(*trace, *memory, time_s, rr_ms, shipped_weights(), total, leads)
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Turns peaks into beats: learns what a beat is like in this lead, and again when that changes."""
 
-from collections.abc import Callable
 from operator import attrgetter
 
 from monitor.ecg.network import Networks
@@ -30,11 +29,8 @@ QUIET_FLOOR, QUIET_PEAK = 0.25, 0.6
 class Detector:
     """Takes peaks in order. Most beats are returned at once, and some with a later peak."""
 
-    def __init__(
-        self, networks: Networks, new_tracker: Callable[[Peak, float, Networks], Tracker] = Tracker
-    ) -> None:
-        self._networks = networks
-        self._new_tracker = new_tracker
+    def __init__(self, networks: Networks | None = None) -> None:
+        self._networks = networks  # None means the shipped ones
         self.tracker: Tracker | None = None
         self._unclaimed: list[Peak] = []  # those since the last beat, up to LEARN_S of them
         self._start_s = 0.0  # no beat that is still to come is earlier
@@ -53,7 +49,7 @@ class Detector:
         beats = self.tracker.push(peak) if self.tracker else []
         if not beats and (model := self._new_model()):
             waiting = [each for each in self._unclaimed if each.time_s > self._start_s]
-            tracker = self._new_tracker(model, self._start_s, self._networks)
+            tracker = self._new_tracker(model)
             beats = [beat for each in waiting for beat in tracker.push(each)]
             if beats:
                 self.tracker = tracker
@@ -71,6 +67,9 @@ class Detector:
         tall = sum(peak.height > QUIET_PEAK * height for peak in peaks)
         noisy = sum(peak.floor > QUIET_FLOOR * height for peak in peaks)
         return tall <= (len(peaks) > 4) and noisy <= len(peaks) / 2
+
+    def _new_tracker(self, model: Peak) -> Tracker:
+        return Tracker(model, self._start_s, self._networks)
 
     def _new_model(self) -> Peak | None:
         """A peak to start afresh from. It is the second tallest: the tallest may be an artefact."""

@@ -9,7 +9,6 @@ from monitor.arrays import Floats
 from monitor.ecg.arrest import CHAOS_S, has_come_off, is_chaotic
 from monitor.ecg.contact import FLAT_S, Contact, ContactWatch
 from monitor.ecg.detector import Detector
-from monitor.ecg.network import shipped_networks
 from monitor.ecg.peaks import APEX_REACH_S, Peak, PeakFinder
 from monitor.ecg.reports import (
     ARREST_S,
@@ -48,7 +47,7 @@ class LeadReader:
         self._rails_s: deque[float] = deque()
         self._recent, self._recent_end = np.empty(0), 0
         self._peaks: PeakFinder | None = None
-        self._detector = Detector(shipped_networks())
+        self._detector = Detector()
         self._started_s = self._stopped_s = start_s
         self._beat_s: float | None = None  # where the next interval starts
         self._heard_s = self._distinct_s = start_s  # the last such beat, or else `_started_s`

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from monitor.ecg.fiducial import Fiducial
 from monitor.ecg.history import PeakHistory
-from monitor.ecg.network import Networks
+from monitor.ecg.network import Networks, shipped_networks
 from monitor.ecg.peaks import Peak
 
 REFRACTORY_S = 0.2
@@ -39,9 +39,9 @@ class Complex(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, model: Peak, start_s: float, networks: Networks) -> None:
+    def __init__(self, model: Peak, start_s: float, networks: Networks | None) -> None:
         self.history = PeakHistory(model)
-        self._networks = networks
+        self._networks = networks  # None means the shipped ones, which no stream need hold
         self._fiducial = Fiducial(model)
         self._runners_up: list[Candidate] = []
         self.resume(start_s)
@@ -70,7 +70,8 @@ class Tracker:
 
     def weigh(self, peak: Peak, since_s: float) -> Candidate:
         clues = self.history.clues(peak, since_s, self._opening)
-        return Candidate(peak, clues, self._networks.beat.probability(clues))
+        networks = self._networks or shipped_networks()
+        return Candidate(peak, clues, networks.beat.probability(clues))
 
     def _since_s(self, peak: Peak) -> float:
         return min(peak.time_s - self.last_s, LONG_AGO_S)
@@ -85,7 +86,7 @@ class Tracker:
         peak, clues, probability = candidate
         time_s, since_s = self._fiducial.time_s(peak), self._since_s(peak)
         clues = [*clues, 1.01 - probability, abs(self._fiducial.error_s) / 0.01 + 0.1]
-        doubt = self._networks.wrong_interval.probability(clues)
+        doubt = (self._networks or shipped_networks()).wrong_interval.probability(clues)
         self.history.add_beat(peak, since_s, probability, doubt)
         if not self._opening:
             self.history.add_interval(since_s)

@@ -8,7 +8,7 @@ from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.feed import Channel
 from monitor.kernel import kernel
-from monitor.pulse.network import DELAY_FRAMES, SLOPES_PER_FRAME, PulseNetwork, load_weights
+from monitor.pulse.network import DELAY_FRAMES, SLOPES_PER_FRAME, PulseNetwork
 from monitor.pulse.slope import LEARN_S, SLOPE_HZ, Leveller, Slope
 
 LOWEST_RATE_HZ = 25
@@ -67,7 +67,7 @@ class PulseDetector:
         self._start_s = start_s
         self._slopes_to_learn = 0 if self._leveller else LEARN_SLOPES
         self._slope = Slope(self._rate_hz)
-        self._network = PulseNetwork(load_weights())
+        self._network = PulseNetwork()
         self._count = 0
         self._waiting = np.empty(0)  # slopes that make no whole frame, or that are learnt from
         # The next frame to be judged, and what is known from APART_FRAMES before it onwards.

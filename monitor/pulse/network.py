@@ -33,22 +33,21 @@ class PulseWeights(NamedTuple):
 
 
 @cache
-def load_weights(path: Path = WEIGHTS_PATH) -> PulseWeights:
-    """Read the weights that `python -m training.pulse` wrote."""
-    with np.load(path) as stored:
+def shipped_weights() -> PulseWeights:
+    """Read the weights that `python -m training pulse` wrote."""
+    with np.load(WEIGHTS_PATH) as stored:
         return PulseWeights(*(stored[name] for name in PulseWeights._fields))
 
 
 class PulseNetwork:
-    def __init__(self, weights: PulseWeights) -> None:
-        self._weights = weights
-        width = weights.embed.shape[1]
+    def __init__(self) -> None:
+        width = shipped_weights().embed.shape[1]
         self._memory = np.zeros((len(SPACINGS), MEMORY_FRAMES, width), np.float32)
         self._frames = 0
 
     def push(self, levelled: Floats) -> Floats:
         """Take whole frames of `Leveller`'s rows. Each answer is of the frame DELAY_FRAMES back."""
-        probability = _run(levelled, *self._weights, self._memory, self._frames)
+        probability = _run(levelled, *shipped_weights(), self._memory, self._frames)
         self._frames += len(probability)
         return probability
 

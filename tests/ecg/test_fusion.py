@@ -1,5 +1,7 @@
 """A second lead, a pulse or a pressure beside the first lead, all simulated."""
 
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,11 +10,14 @@ from hypothesis import strategies as st
 from adapters.ecg_simulator import simulate_ecg
 from adapters.pulse_simulator import simulate_pulse
 from benchmarks.qrs import af_alerts
+from monitor.atrial.network import load_weights
 from monitor.ecg.finder import EcgBeatFinder
 from monitor.ecg.fusion import Fusion
+from monitor.ecg.network import shipped_networks
 from monitor.ecg.reports import Beat
 from monitor.feed import Beats, Channel, Gap
 from monitor.intake.detection import Detection
+from monitor.pulse.network import shipped_weights
 from tests.ecg.traces import (
     RATE_HZ,
     arrests,
@@ -101,6 +106,19 @@ def test_a_pulse_is_optical_and_a_pressure_is_not_both_alone_and_as_a_fallback(c
     for channels, values in (((channel,), [pulse]), ((LEAD, channel), [ecg, pulse])):
         *_, last = (each for each in Detection(channels, 0.0).push(values) if type(each) is Beats)
         assert (last.optical, last.from_ecg, last.no_p_log_odds) == (optical, False, None)
+
+
+@pytest.mark.parametrize("channels", [(LEAD, PRESSURE), (PULSE,)], ids=["ecg", "pulse"])
+def test_a_pickled_detection_goes_on_as_before_and_holds_no_weights(channels):
+    values = [drawn(each, beat_times(60), 60) for each in channels]
+    values[0] += noise(len(values[0]), 0.6 * values[0].std())
+    straight, restored = Detection(channels, 0.0), Detection(channels, 0.0)
+    for part in zip(*(np.split(each, 60) for each in values), strict=True):
+        kept = pickle.dumps(restored)
+        restored = pickle.loads(kept)
+        assert repr(restored.push(part)) == repr(straight.push(part))
+    shipped = (shipped_networks().beat.weights, load_weights()[0], shipped_weights().layers)
+    assert not any(weights.tobytes("A") in kept for weights in shipped)
 
 
 @OTHERS

@@ -14,7 +14,7 @@ from monitor.errors import InputError
 from monitor.feed import Beats, Channel, Gap, Signal
 from monitor.pulse.detector import PulseDetector
 from monitor.pulse.finder import PulseBeatFinder
-from monitor.pulse.network import SPACINGS, PulseNetwork, load_weights
+from monitor.pulse.network import SPACINGS, PulseNetwork, shipped_weights
 from tests.support import shared
 
 RATE_HZ = 50.0
@@ -56,7 +56,7 @@ def movement(band_hz, seed):
 
 
 def test_the_network_is_the_convolution_that_it_is_said_to_be():
-    embed, layers, read_out = weights = load_weights()
+    embed, layers, read_out = shipped_weights()
     levelled = np.random.default_rng(0).normal(size=(600, 2))
     units = levelled.reshape(-1, 4) @ embed[:-1] + embed[-1]
     for layer, spacing in zip(layers, SPACINGS, strict=True):
@@ -64,7 +64,7 @@ def test_the_network_is_the_convolution_that_it_is_said_to_be():
         taps = np.hstack([padded[n * spacing :][: len(units)] for n in range(3)])
         units = units + np.maximum(taps @ layer[:-1] + layer[-1], 0)
     expected = 1 / (1 + np.exp(-(units @ read_out[:-1] + read_out[-1])))
-    np.testing.assert_allclose(PulseNetwork(weights).push(levelled), expected[:, 0], atol=1e-4)
+    np.testing.assert_allclose(PulseNetwork().push(levelled), expected[:, 0], atol=1e-4)
 
 
 @pytest.mark.parametrize("rate_hz", [25, 28.3, 64, 125, 1000])
