@@ -17,7 +17,7 @@ AtrialWeights = tuple[Singles, ...]
 def load_weights(path: Path = WEIGHTS_PATH) -> AtrialWeights:
     """Read the weights that `python -m training atrial` wrote."""
     with np.load(path) as stored:
-        return tuple(stored[f"arr_{layer}"] for layer in range(len(stored)))
+        return tuple(stored[name] for name in sorted(stored) if name.startswith("arr_"))
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Two small networks: one asks whether a peak is a beat, the other whether an interval is wrong.
 
-`python -m training.detector` makes their weights.
+`python -m training detector` makes their weights.
 """
 
 import math

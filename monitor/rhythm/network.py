@@ -24,7 +24,7 @@ class RhythmWeights(NamedTuple):
 
 
 def load_weights(path: Path = WEIGHTS_PATH) -> RhythmWeights:
-    """Read the weights that `python -m training` wrote."""
+    """Read the weights that `python -m training rhythm` wrote."""
     with np.load(path) as stored:
         return RhythmWeights(*(stored[name] for name in RhythmWeights._fields))
 

@@ -1,24 +1,28 @@
 """Fits the atrial network to single beats."""
 
+import pickle
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from monitor.arrays import Singles
-from monitor.atrial.features import N_TRACES
-from training.atrial.examples import AtrialExamples
-from training.precision import short_floats
+from monitor.atrial.features import N_TRACES, POINTS
+from training.atrial.examples import SHARES, AtrialExamples, draw_examples
+from training.fitting import SEED, FitJob, Recipe, Twin, descend, short_floats
+from training.records import FOLDS, joined, load_records, waveform
 
 # Each layer's units, and how many points of the layer below it takes in. Each steps by two points.
 LAYERS = ((16, 6), (32, 4), (32, 4), (32, 5))
 BATCH_BEATS = 256
-LEARNING_RATE = 6e-3
-WEIGHT_DECAY = 0.2
+STEPS = 9000
+STRETCHES = 30_000  # of each fold
+RECIPE = Recipe(peak_rate=6e-3, weight_decay=0.2)
 DOUBT = 0.02  # some labels are wrong, and some beats hide their P wave
 
 
-class AtrialTwin(nn.Module):
-    """The trainable twin of `monitor.atrial.network.no_p_log_odds`."""
+class AtrialTwin(Twin):
+    PROBE_SHAPE = (8, POINTS, N_TRACES)
 
     def __init__(self) -> None:
         super().__init__()
@@ -34,32 +38,38 @@ class AtrialTwin(nn.Module):
         for layer, (_, width) in zip(self.layers, LAYERS, strict=True):
             size = traces.shape[2]
             traces = layer(traces.flatten(1).unfold(1, width * size, 2 * size)).relu()
-        log_odds: Tensor = self.read_out(traces)[:, 0, 0]
-        return log_odds
+        return self.read_out(traces)[:, 0, 0]
 
-    def export(self) -> tuple[Singles, ...]:
-        """Return the weights in the layout of the run-time kernel."""
-        layers = (*self.layers, self.read_out)
-        return tuple(torch.vstack([each.weight.T, each.bias]).detach().numpy() for each in layers)
+    def export(self) -> dict[str, Tensor]:
+        layers = enumerate((*self.layers, self.read_out))
+        return {f"arr_{i}": torch.vstack([each.weight.T, each.bias]) for i, each in layers}
 
 
-def fit(examples: AtrialExamples, steps: int, seed: int) -> tuple[Singles, ...]:
-    """Fit a network in so many gradient steps. One seed on one machine gives one result."""
-    torch.set_num_threads(1)
-    torch.manual_seed(seed)
-    network = AtrialTwin()
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, steps, pct_start=0.1)
+def fit(job: FitJob) -> AtrialTwin:
+    folds = [_examples(job, fold) for fold in range(FOLDS) if fold != job.without_fold]
+    examples = AtrialExamples(*map(np.concatenate, zip(*folds, strict=True)))
+    torch.manual_seed(SEED)
+    twin = AtrialTwin()
+    descend(twin, RECIPE, job.scaled(STEPS), _losses(twin, examples))
+    return twin
+
+
+def _examples(job: FitJob, fold: int) -> AtrialExamples:
+    kept = job.work / f"atrial-examples-{fold}-{job.scale:g}.pickle"
+    if not kept.exists():
+        own = [each for each in load_records(job.data, job.work, [*SHARES]) if each.fold == fold]
+        noises = (waveform(job.data / "nstdb" / name, "noise1") for name in ("bw", "em", "ma"))
+        noise = [joined(each.decoded()) for each in noises]
+        drawn = draw_examples(own, noise, job.scaled(STRETCHES), SEED + fold)
+        kept.write_bytes(pickle.dumps(drawn))
+    return AtrialExamples(*pickle.loads(kept.read_bytes()))
+
+
+def _losses(twin: AtrialTwin, examples: AtrialExamples) -> Iterator[Tensor]:
     traces = torch.from_numpy(examples.traces)
     labels = torch.from_numpy(np.where(examples.is_af, 1 - DOUBT, DOUBT)).float()
-    for _ in range(steps):
+    while True:
         batch = torch.randint(len(labels), (BATCH_BEATS,))
         with short_floats():
-            log_odds = network(traces[batch].float()).float()
-        optimiser.zero_grad()
-        torch.autograd.backward(
-            nn.functional.binary_cross_entropy_with_logits(log_odds, labels[batch])
-        )
-        optimiser.step()
-        schedule.step()
-    return network.export()
+            log_odds = twin(traces[batch].float()).float()
+        yield nn.functional.binary_cross_entropy_with_logits(log_odds, labels[batch])

@@ -6,12 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from monitor.arrays import Bools, Singles
+from monitor.arrays import Singles
 from monitor.rhythm.features import N_FEATURES, describe_all, new_feature_state
-from monitor.rhythm.network import CELL_LIMIT, RhythmWeights
-from training.precision import short_floats
-from training.records import LabelledRecord
-from training.rhythm.clips import ClipSampler
+from monitor.rhythm.network import CELL_LIMIT
+from training.fitting import SEED, FitJob, Recipe, Twin, descend, short_floats
+from training.records import LabelledRecord, load_records
+from training.rhythm.clips import DATABASE_SHARES, STRIPS, ClipSampler
 
 EMBEDDING_SIZE = 64
 HIDDEN_SIZE = 64
@@ -20,12 +20,12 @@ STEP_BEATS = 96
 CLIP_BEATS = 8 * STEP_BEATS
 COLD_START_SHARE = 0.4  # the other clips continue a stream, so the network learns to run forever
 STRIP_SHARE = 0.7  # of cold starts. A strip is short, so strips make few of the beats
-LEARNING_RATE = 8e-3
-WEIGHT_DECAY = 0.05
+STEPS = 9000
+RECIPE = Recipe(peak_rate=8e-3, weight_decay=0.05, largest_gradient=0.5)
 
 
-class RhythmTwin(nn.Module):
-    """The trainable twin of `monitor.rhythm.network.advance`."""
+class RhythmTwin(Twin):
+    PROBE_SHAPE = (48, 1, N_FEATURES)  # too few beats for a cell to reach CELL_LIMIT
 
     def __init__(self) -> None:
         super().__init__()
@@ -33,58 +33,38 @@ class RhythmTwin(nn.Module):
         self.lstm = nn.LSTM(EMBEDDING_SIZE, HIDDEN_SIZE)
         self.read_out = nn.Linear(HIDDEN_SIZE, 1)
 
-    def forward(self, features: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        """Map features (beat, stream, feature) to log-odds (beat, stream) and the next state."""
-        hidden, next_state = self.lstm(self.embed(features).relu(), (state[:1], state[1:]))
-        return self.read_out(hidden)[..., 0], torch.cat(next_state).detach().float().clamp(
-            -CELL_LIMIT, CELL_LIMIT
-        )
+    def forward(self, features: Tensor, state: Tensor | None = None) -> Tensor:
+        """Map features (beat, stream, feature) to log-odds (beat, stream), and update `state`."""
+        before = None if state is None else state.clone().split(1)
+        hidden, after = self.lstm(self.embed(features).relu(), before)
+        if state is not None:
+            state[:] = torch.cat(after).detach().float().clamp(-CELL_LIMIT, CELL_LIMIT)
+        return self.read_out(hidden)[..., 0]
 
-    def export(self) -> RhythmWeights:
-        """Return the weights in the layout of the run-time kernel."""
-        p = self.state_dict()
-        layers = (
-            (p["embed.weight"], p["embed.bias"]),
-            (
-                torch.hstack([p["lstm.weight_ih_l0"], p["lstm.weight_hh_l0"]]),
-                p["lstm.bias_ih_l0"] + p["lstm.bias_hh_l0"],
-            ),
-            (p["read_out.weight"], p["read_out.bias"]),
-        )
-        return RhythmWeights(*(torch.vstack([weight.T, bias]).numpy() for weight, bias in layers))
+    def export(self) -> dict[str, Tensor]:
+        lstm = self.lstm
+        bias = lstm.bias_ih_l0 + lstm.bias_hh_l0.detach()  # so `load` puts the sum in the first
+        return {
+            "embed": torch.vstack([self.embed.weight.T, self.embed.bias]),
+            "gates": torch.vstack([lstm.weight_ih_l0.T, lstm.weight_hh_l0.T, bias]),
+            "read_out": torch.vstack([self.read_out.weight.T, self.read_out.bias]),
+        }
 
 
-def fit(records: list[LabelledRecord], steps: int, seed: int) -> RhythmWeights:
-    """Fit a network in so many gradient steps. One seed on one machine gives one result."""
-    torch.set_num_threads(1)
+def fit(job: FitJob) -> RhythmTwin:
+    records = load_records(job.data, job.work, [*DATABASE_SHARES, STRIPS])
+    kept = [record for record in records if record.fold != job.without_fold]
     torch.set_flush_denormal(True)
-    torch.manual_seed(seed)
-    network = RhythmTwin()
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, LEARNING_RATE, steps, pct_start=0.1)
-    state = torch.zeros(2, STREAMS, HIDDEN_SIZE)
-    batches = _batches(records, np.random.default_rng(seed))
-    for _ in range(steps):
-        features, is_af, is_cold = (torch.from_numpy(array) for array in next(batches))
-        state[:, is_cold] = 0
-        with short_floats():
-            log_odds, state = network(features, state)
-        optimiser.zero_grad()
-        losses = nn.functional.binary_cross_entropy_with_logits(
-            log_odds.float(), is_af.nan_to_num(), weight=is_af.isfinite().float()
-        )
-        torch.autograd.backward(losses)
-        nn.utils.clip_grad_norm_(network.parameters(), 0.5)
-        optimiser.step()
-        schedule.step()
+    torch.manual_seed(SEED)
+    twin = RhythmTwin()
+    descend(twin, RECIPE, job.scaled(STEPS), _losses(twin, kept))
     torch.set_flush_denormal(False)
-    return network.export()
+    return twin
 
 
-def _batches(
-    records: list[LabelledRecord], rng: np.random.Generator
-) -> Iterator[tuple[Singles, Singles, Bools]]:
-    """Yield each stream's next STEP_BEATS features and labels, and whether it starts anew."""
+def _losses(twin: RhythmTwin, records: list[LabelledRecord]) -> Iterator[Tensor]:
+    """Each is over the next STEP_BEATS of every stream."""
+    rng, state = np.random.default_rng(SEED), torch.zeros(2, STREAMS, HIDDEN_SIZE)
     sampler = ClipSampler(records, rng)
     streams = [_stream(sampler, rng) for _ in range(STREAMS)]
     for skipped, stream in enumerate(streams):  # out of step, so each batch has some new clips
@@ -92,7 +72,13 @@ def _batches(
             next(stream)
     while True:
         features, is_af, is_cold = zip(*(next(stream) for stream in streams), strict=True)
-        yield np.stack(features, 1), np.stack(is_af, 1), np.array(is_cold)
+        labels = torch.from_numpy(np.stack(is_af, 1))
+        state[:, torch.from_numpy(np.array(is_cold))] = 0
+        with short_floats():
+            log_odds = twin(torch.from_numpy(np.stack(features, 1)), state).float()
+        yield nn.functional.binary_cross_entropy_with_logits(
+            log_odds, labels.nan_to_num(), weight=labels.isfinite().float()
+        )
 
 
 def _stream(

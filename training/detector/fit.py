@@ -1,31 +1,36 @@
-"""Rebuild the weights of the ECG beat detector.
+"""Fits a network that knows beats, and one that knows wrong intervals.
 
 The clues of a peak depend on what the detector made of earlier peaks. So the fit goes in rounds:
 each runs the last round's detector on new clips, and learns from the states that it got into.
 """
 
-import argparse
-from pathlib import Path
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor, nn
 
 from benchmarks.qrs import nearest
 from monitor.arrays import Bools, Floats
 from monitor.ecg.detector import Detector
-from monitor.ecg.network import HIDDEN, WEIGHTS_PATH, WIDEST_RATIO, ClueNetwork, Networks
+from monitor.ecg.network import HIDDEN, WIDEST_RATIO, ClueNetwork, Networks
 from monitor.ecg.peaks import Peak, PeakFinder
 from monitor.ecg.tracker import Candidate, Complex, Tracker
-from training.detector_clips import Clip, Material, draw_clip, read_material
+from training.detector.clips import Clip, Material, draw_clip, read_material
+from training.fitting import FitJob, Recipe, Twin, descend
 
 SEEDS = (0, 1, 2)  # each makes a member. Members that share their clips share their faults too
 CLIPS_BY_ROUND = (400, 1000, 2500, 4000, 5000)
 ROUNDS_KEPT = 3
 EPOCHS = 10
 BATCH = 1024
+RECIPE = Recipe(peak_rate=0.01, weight_decay=0.03, rising_share=0.3)
+BEAT_CLUES, INTERVAL_CLUES = 39, 41  # those of an interval begin with those of its beat
 MATCH_S = 0.13
 MISTIMED_S = 0.04  # an interval between like beats that is off by more than this is wrong
+
+Member = tuple[nn.Sequential, nn.Sequential]
 
 
 class ClueExamples(NamedTuple):
@@ -100,64 +105,73 @@ def joined(parts: list[ClueExamples]) -> ClueExamples:
     return ClueExamples(np.concatenate(clues), np.concatenate(answers))
 
 
-def fit(examples: ClueExamples) -> ClueNetwork:
+def _layers(clues: int) -> nn.Sequential:
+    first, second, last = (nn.Linear(*sizes) for sizes in pairwise((clues, *HIDDEN, 1)))
+    return nn.Sequential(first, nn.ReLU(), second, nn.ReLU(), last)
+
+
+class DetectorTwin(Twin):
+    """Each member is a pair: a beat network, and a wrong-interval network."""
+
+    PROBE_SHAPE = (32, INTERVAL_CLUES)
+
+    def __init__(self, members: list[Member] | None = None) -> None:
+        super().__init__()
+        members = members or [(_layers(BEAT_CLUES), _layers(INTERVAL_CLUES)) for _ in SEEDS]
+        self.beat, self.wrong_interval = map(nn.ModuleList, zip(*members, strict=True))
+
+    def forward(self, log_clues: Tensor) -> Tensor:
+        """Map (peak, clue) to the members' mean log-odds (peak, network)."""
+        beat = sum(member(log_clues[:, :BEAT_CLUES]) for member in self.beat)
+        wrong = sum(member(log_clues) for member in self.wrong_interval)
+        return torch.hstack((beat, wrong)) / len(self.beat)
+
+    def export(self) -> dict[str, Tensor]:
+        return {name: _flat(members) for name, members in self.named_children()}
+
+
+def _flat(model: nn.Module) -> Tensor:
+    """As `ClueNetwork` holds its weights."""
+    layers = (each for each in model.modules() if isinstance(each, nn.Linear))
+    return torch.cat([torch.column_stack((each.bias, each.weight)).ravel() for each in layers])
+
+
+def as_networks(member: Member) -> Networks:
+    return Networks(*(ClueNetwork(_flat(each).detach().double().numpy()) for each in member))
+
+
+def _fit_one(examples: ClueExamples) -> nn.Sequential:
     inputs = torch.from_numpy(examples.clues).clip(1 / WIDEST_RATIO, WIDEST_RATIO).float().log()
     mean, spread = inputs.mean(0), inputs.std(0) + 0.1
     inputs, answers = (inputs - mean) / spread, torch.from_numpy(examples.answers).float()
-    sizes = (inputs.shape[1], *HIDDEN, 1)
-    layers = [torch.nn.Linear(*sizes[i : i + 2]) for i in range(3)]
-    model = torch.nn.Sequential(layers[0], torch.nn.ReLU(), layers[1], torch.nn.ReLU(), layers[2])
-    steps = max(EPOCHS * len(inputs) // BATCH, 1000)
-    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.03, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.01, total_steps=steps)
-    for _ in range(steps):
-        batch = torch.randint(len(inputs), (BATCH,))
-        log_odds = model(inputs[batch])[:, 0]
-        optimiser.zero_grad()
-        torch.nn.functional.binary_cross_entropy_with_logits(log_odds, answers[batch]).backward()
-        optimiser.step()
-        schedule.step()
+    model, loss = _layers(inputs.shape[1]), nn.BCEWithLogitsLoss()
+    batches = (torch.randint(len(inputs), (BATCH,)) for _ in count())
+    losses = (loss(model(inputs[batch])[:, 0], answers[batch]) for batch in batches)
+    descend(model, RECIPE, max(EPOCHS * len(inputs) // BATCH, 1000), losses)
     with torch.no_grad():  # the first layer takes over the scaling of the inputs
-        layers[0].weight /= spread
-        layers[0].bias -= layers[0].weight @ mean
-        rows = [torch.column_stack((each.bias, each.weight)).ravel() for each in layers]
-    return ClueNetwork(torch.cat(rows).double().numpy())
+        model[0].weight /= spread
+        model[0].bias -= model[0].weight @ mean
+    return model
 
 
-def fit_in_rounds(material: Material, clips_by_round: tuple[int, ...], seed: int) -> Networks:
+def fit_in_rounds(material: Material, clips_by_round: list[int], seed: int) -> Member:
     random = np.random.default_rng(seed)
     torch.manual_seed(seed)
     networks = Networks(BySize(np.empty(0)), ByLastBeat(np.empty(0)))
     peaks: list[ClueExamples] = []
     intervals: list[ClueExamples] = []
-    for count in clips_by_round:
-        clips = (draw_clip(material, random) for _ in range(count))
+    for size in clips_by_round:
+        clips = (draw_clip(material, random) for _ in range(size))
         pairs = [pair for clip in clips if (pair := examples_of(clip, networks))]
         peaks.append(joined([pair[0] for pair in pairs]))
         intervals.append(joined([pair[1] for pair in pairs]))
-        print(f"{count} clips: {intervals[-1].answers.mean():.2%} of intervals wrong", flush=True)
+        print(f"{size} clips: {intervals[-1].answers.mean():.2%} of intervals wrong", flush=True)
         # Doubt is fitted on fewer rounds, since it must know the latest detector's errors.
-        networks = Networks(fit(joined(peaks[-ROUNDS_KEPT:])), fit(joined(intervals[-2:])))
-    return networks
+        member = _fit_one(joined(peaks[-ROUNDS_KEPT:])), _fit_one(joined(intervals[-2:]))
+        networks = as_networks(member)
+    return member
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m training.detector", description=__doc__)
-    parser.add_argument("data", type=Path, help="holds mitdb, nstdb, cinc2015 and cinc2017")
-    parser.add_argument("--weights", type=Path, default=WEIGHTS_PATH, help="the file to write")
-    arguments = parser.parse_args()
-    try:
-        material = read_material(arguments.data)
-    except OSError as error:
-        parser.error(str(error))
-    torch.set_num_threads(1)
-    members = [fit_in_rounds(material, CLIPS_BY_ROUND, seed) for seed in SEEDS]
-    beat, wrong_interval = (
-        np.concatenate([each.weights for each in networks], dtype=np.float32)
-        for networks in zip(*members, strict=True)
-    )
-    np.savez(arguments.weights, beat=beat, wrong_interval=wrong_interval)
-
-
-if __name__ == "__main__":
-    main()
+def fit(job: FitJob) -> DetectorTwin:
+    material, clips_by_round = read_material(job.data), [*map(job.scaled, CLIPS_BY_ROUND)]
+    return DetectorTwin([fit_in_rounds(material, clips_by_round, seed) for seed in SEEDS])
