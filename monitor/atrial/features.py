@@ -14,7 +14,7 @@ from monitor.kernel import kernel
 
 POINTS = 56
 POINT_S = 0.01
-BEAT_POINT = 48  # at the beat's time. A finder has always seen well past the last point
+BEAT_POINT = 48  # the beat's own time. The later points have arrived before a beat is found
 QRS_FROM = 42  # the first point of the QRS complex
 ATRIAL_FROM = 18  # P waves lie between this point and the complex
 

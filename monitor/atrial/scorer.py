@@ -21,7 +21,7 @@ from monitor.kernel import kernel
 
 LOWEST_RATE_HZ = 100
 MOST_LEADS = 2
-KEPT_S = 12.0  # longer than a finder ever holds a beat back
+KEPT_S = 12.0  # of samples: more than the longest delay in finding a beat
 
 shipped_weights = cache(load_weights)
 

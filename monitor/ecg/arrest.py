@@ -13,7 +13,7 @@ CHAOS_BAND_HZ = (2.5, 10.0)
 WHOLE_BAND_HZ = (0.9, 30.0)
 CHAOS_SHARE = 0.72
 CHAOS_KURTOSIS = 4.0
-# A lead that comes off jumps to a rail or picks up mains. In swings of the trace before:
+# A lead that comes off jumps to a rail or picks up mains. As multiples of its earlier range:
 FAR_SHIFT, PINNED_SHIFT, HUM = 3.0, 0.7, 2.0
 PINNED_SHARE = 0.2
 

@@ -10,7 +10,7 @@ from monitor.kernel import kernel
 LARGEST_SAMPLE = 1e30  # anything beyond is no measurement, and its square might overflow
 FLAT_S = 2.0
 RANGE_MEMORY_S = 20.0
-# A clipped R tip leaves the beat's time alone. A stay this long on the rail can hide a beat.
+# Brief clipping does not move a beat's time. Clipping for this long can hide a whole beat.
 LONG_PLATEAU_S = 0.25
 
 _CONTACT, _RUN, _HIGH, _LOW = range(4)

@@ -16,13 +16,13 @@ TWIN_RATIO = 1.5
 TWIN_CONTRAST = 2.0
 TWIN_WAIT_S = 2.2  # after this, a peak without a twin will do, if it stands out
 LONE_CONTRAST = 4.0  # more than random noise reaches
-# P waves go on through an arrest. They are less like the beats than this, smaller, and blunter.
+# P waves can go on in an arrest, and must not be learnt as beats. They fall below these limits.
 SAME_LIKENESS = 0.97
 P_WAVE_SIZE = 0.5
 P_WAVE_SHARPNESS = 0.95
 REMNANT_SHARPNESS = 2.0  # what is left of a pacemaker's spike is sharper than any beat
 SETTLED_BEATS = 4  # with fewer sure beats, what was learned may have been an artefact
-# A quiet trace has its floor, and all its peaks but one, below these parts of a beat's height.
+# In a quiet trace, the noise floor and all peaks but one are below these shares of a beat.
 QUIET_FLOOR, QUIET_PEAK = 0.25, 0.6
 
 
@@ -33,7 +33,7 @@ class Detector:
         self._networks = networks  # None means the shipped ones
         self.tracker: Tracker | None = None
         self._unclaimed: list[Peak] = []  # those since the last beat, up to LEARN_S of them
-        self._start_s = 0.0  # no beat that is still to come is earlier
+        self._start_s = 0.0  # the earliest time that the next beat can have
 
     def resume(self, start_s: float, break_s: float) -> None:
         """The samples go on at `start_s`, after a break of `break_s`."""

@@ -14,7 +14,7 @@ class Fiducial:
 
     The apex is the point that noise moves least, but in a notched complex it jumps from one
     notch to another, which would look like an irregular rhythm. The complex's centre does not
-    jump. So an apex that is far from its usual place beside the centre gives way to that place.
+    jump. So if the apex is far from its usual offset from the centre, that offset is used.
     """
 
     def __init__(self, model: Peak) -> None:

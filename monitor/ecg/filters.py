@@ -15,7 +15,7 @@ def low_pass(cutoff_hz: float, reach_s: float, rate_hz: float, kaiser_beta: floa
 
 
 class Fir:
-    """Output `k` is centred on input `k * step`. The first input is taken to have always held."""
+    """Output `k` is centred on input `k * step`. The first input also pads the start."""
 
     def __init__(self, taps: Floats, step: int = 1) -> None:
         self._taps = taps

@@ -80,7 +80,7 @@ class EcgBeatFinder:
             self._waiting.append((place, report))
 
     def _fuse(self, until_s: float) -> None:
-        """Pass on, in order, the reports that no channel can still put another before."""
+        """Pass on, in order, the reports up to `until_s`, which every channel has reached."""
         waiting = sorted(self._waiting, key=lambda each: (round(each[1].known_s, 6), each[0]))
         self._waiting = [each for each in waiting if each[1].known_s > until_s]
         for place, report in waiting:

@@ -25,14 +25,14 @@ LONGEST_PAUSE_S = 30.0  # a longer silence is recorded as a gap, and not as an i
 LOST_AFTER_S = 7.0
 CHAOS_HOLD_S = 5.0  # for this long after a chaotic trace, only sure beats end the arrest
 CHAOS_VETO_S = 2.0  # a sure beat this recent, in another channel, shows that the heart is beating
-BENCH_S = 10.0
-GIVE_WAY_DOUBT, GIVE_WAY_S = 0.2, 3.0  # after such a beat, a lead gives way to a clearer one
+BENCH_S = 10.0  # a channel that missed beats is not used for this long
+GIVE_WAY_DOUBT, GIVE_WAY_S = 0.2, 3.0  # after this much doubt, use a clearer lead this long
 PULSE_STALE_S = 4.0
 LONG_RR_S = 1.0  # a shorter interval is not searched for beats that other channels saw
-BELYING_BEATS = 1.2  # more than one, which may be a dicrotic wave
+BELYING_BEATS = 1.2  # pulses that disprove a pause; one alone may be a dicrotic wave
 LAG_S = 0.6  # by this long after a beat, a lead has reported it
 SHORTEST_RR_S = 0.2
-SPLICE = 0.1  # two channels can be joined at a beat that they agree on to this part of an interval
+SPLICE = 0.1  # an interval may span two channels if they agree on it to within this share
 
 NOISY = Signal("poor", "the ECG is noisy: movement, or a loose electrode")
 CLIPPED = Signal("poor", "the ECG is clipped: the gain is too high, or an electrode is loose")
@@ -50,11 +50,11 @@ class Fusion:
         self._witnesses = [Witness(kind) for kind in kinds]
         self._leads = [each for each in self._witnesses if each.kind == "ecg"]
         self._first = self._source = self._witnesses[0]
-        self._delay_s = 0.0  # the source's, held still while it is in use
+        self._delay_s = 0.0  # of the source channel; fixed while in use, so that it adds no jitter
         self._beat_s: float | None = None  # where the next interval starts
         self._covered_s = start_s  # the end of the last interval or gap
         self._outage: ContactChange | None = None
-        self._arrest_s = self._chaos_s = -inf  # when each was last said
+        self._arrest_s = self._chaos_s = -inf  # when each was last reported
         self.output = FinderOutput()
 
     def take(self, index: int, report: ChannelReport) -> None:
@@ -67,7 +67,7 @@ class Fusion:
             self._take_contact(witness, report)
 
     def stop(self, time_s: float) -> None:
-        """The samples end here, for now or for good."""
+        """Call this at a break in the samples, or at their end."""
         self._end_outage(time_s)
         self._break_off(time_s)
         if self._first.contact is not Contact.LIVE and self.output.signal.state == "lost":
@@ -107,13 +107,13 @@ class Fusion:
         return beat
 
     def _bench_if_it_missed(self, witness: Witness, end_s: float, beats: int) -> None:
-        """If another channel is sure of so many beats between this one's last and `end_s`."""
+        """Bench `witness` if a steady channel saw `beats` sure beats since its last one."""
         for other in self._witnesses:
             if other.steady and other.sure_beats_between(witness.last_s, end_s) >= beats:
                 witness.bench(end_s + BENCH_S)
 
     def _pulse_went_on(self, start_s: float, end_s: float) -> bool:
-        """A pulse that is too unsteady to stand in for a lead can still belie its pause."""
+        """Whether a pulse, even an unsteady one, shows beats during a lead's apparent pause."""
         pulses = (each for each in self._witnesses if each.kind != "ecg" and each.credible)
         return any(each.likely_beats_between(start_s, end_s) > BELYING_BEATS for each in pulses)
 
@@ -143,7 +143,7 @@ class Fusion:
         time_s, last_s = beat.time_s - self._delay_s, self._beat_s
         joined = last_s is not None and abs((time_s - last_s) / (beat.rr_s or inf) - 1) < SPLICE
         if not joined and time_s < self._covered_s + (last_s is not None) * SHORTEST_RR_S:
-            return  # another channel has told of this time
+            return  # another channel's beats already cover this time
         if time_s < self._chaos_s + CHAOS_HOLD_S and self._source.sure_s < self._chaos_s:
             return
         self._end_outage(time_s)
@@ -173,7 +173,7 @@ class Fusion:
             since_s = max(sure_s, silence.since_s)
             if witness is not self._source:
                 since_s = max(since_s, self._covered_s)
-            # Another lead that fell quiet while the heart beat on has only come loose.
+            # A lead that went quiet while others still showed beats is loose: that is no arrest.
             fell_quiet_with_heart = silence.since_s > since_s - ARREST_S / 2
             if time_s - since_s >= ARREST_S and (witness is self._first or fell_quiet_with_heart):
                 self._say_arrest(Arrest(since_s, time_s))
@@ -215,7 +215,7 @@ class Fusion:
         self._outage = None
 
     def _break_off(self, time_s: float) -> None:
-        """No interval reaches `time_s`. A wait that is no longer than an interval is no gap."""
+        """End the run of intervals. The time since is a gap if it was long, or chaotic."""
         if time_s - self._covered_s > ARREST_S or self._chaos_s > self._covered_s:
             self.output.add(Gap("no beats", max(time_s - self._covered_s, 0.0)))
         self._beat_s, self._covered_s = None, max(time_s, self._covered_s)

@@ -18,12 +18,12 @@ LONGEST_RR_S = 3.2  # a longer interval is a pause, and says nothing of the rate
 # Below the median, so that large ectopic beats do not hide the normal ones between them.
 USUAL_QUANTILE = 0.3
 SHORT_QUANTILE = 0.13  # where the rhythm is irregular, a short interval is no surprise
-LEARN_ABOVE = 0.7  # a less probable beat is not learned: were it a T wave, its like would follow
-SURE_BELOW = 0.05  # the doubt of a beat that is remembered through noise
+LEARN_ABOVE = 0.7  # a less probable beat may be a T wave; learning it would let more of them in
+SURE_BELOW = 0.05  # beats with less doubt get a memory of their own, which noise cannot flush
 NEGLIGIBLE = 0.07  # of the usual beat
 SHRUNKEN_LIKENESS = 0.9
 SMOOTHING = 0.15
-PERFECT = 1.02  # a little more than any correlation, so that what is left has a logarithm
+PERFECT = 1.02  # above any correlation, so that PERFECT - correlation has a logarithm
 
 _HEIGHT, _SIZE, _SINCE_S = range(SHAPE_POINTS, SHAPE_POINTS + 3)  # a row's shape comes first
 
@@ -45,11 +45,11 @@ class Memory:
         return PERFECT - self.clues(peak, FIRST_RR_S)[0]
 
     def clues(self, peak: Peak, since_s: float) -> tuple[float, float, float, float]:
-        """How unlike the nearest and the third nearest it is; its size and timing by the first."""
+        """Unlikeness to the best and third-best match; size and timing as ratios to the best."""
         return _compare(self._rows, peak.shape, peak.size, since_s)
 
     def usual(self) -> tuple[float, float]:
-        """Their height and their size."""
+        """The typical height and size of these peaks."""
         return _usual(self._rows, self.count, _HEIGHT), _usual(self._rows, self.count, _SIZE)
 
 
@@ -74,12 +74,12 @@ class PeakHistory:
         """For a peak `since_s` after the last beat, or after the start of the samples."""
         height, size, last = peak.height, peak.size, self._last
         return [
-            # Beside the usual beat.
+            # Compared with the usual beat.
             size / self.size,
             height / self.height,
             size / self.sure_size,
             height / self.sure_height,
-            # Beside its surroundings.
+            # Compared with its surroundings.
             height / peak.floor,
             height / self._clutter,
             peak.ahead / height,
@@ -90,7 +90,7 @@ class PeakHistory:
             peak.width_s / 0.03,
             abs(peak.tilt) / size + 0.1,
             (peak.top + peak.bottom) / size,
-            # Beside the last beat, whose T wave it may be.
+            # Compared with the last beat, whose T wave it may be.
             height / last.height,
             size / last.size,
             last.width_s / 0.03,

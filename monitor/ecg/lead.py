@@ -1,4 +1,4 @@
-"""One lead of ECG in; its beats, its contact and its silences out."""
+"""Reads one lead of ECG, and reports its beats, changes of contact and silences."""
 
 from collections import deque
 from math import inf
@@ -29,9 +29,9 @@ STEP_S = 0.3  # ...and not right before, since that beat may be the jump of a wi
 SWING_OF_SIZE = 4.0  # from top to bottom, a beat is about this many times its RMS
 FLUTTER_RR_S, DISTINCT_RUN = 0.5, 4  # a few waves of flutter in a row can pass for beats
 DISTINCT_CONTRAST = 1.6
-CHAOS_SIZE = 0.35  # of a beat's. Atrial waves are smaller; so is fine fibrillation, which is quiet
-SLOW_RR_S = 1.3
-AFTERMATH_S = 0.8
+CHAOS_SIZE = 0.35  # of a beat's size. Atrial waves and fine fibrillation are smaller: not chaos
+SLOW_RR_S = 1.3  # a longer interval is doubted less if the trace was quiet through it
+AFTERMATH_S = 0.8  # a doubtful beat this soon after another may be its T wave
 HIDING_RR = 1.5  # an interval this much longer than usual has room for a beat
 
 
@@ -50,9 +50,9 @@ class LeadReader:
         self._detector = Detector()
         self._started_s = self._stopped_s = start_s
         self._beat_s: float | None = None  # where the next interval starts
-        self._heard_s = self._distinct_s = start_s  # the last such beat, or else `_started_s`
+        self._heard_s = self._distinct_s = start_s  # the last beat, and the last distinct one
         self._before: tuple[float, float] | None = None  # the level and swing before a silence
-        self._noted = False
+        self._noted = False  # whether `_before` has been measured for this silence
         self._distinct_run = 0
         self._look_every = self._next_look = round(LOOK_S * rate_hz)
         self._reports: list[ChannelReport] = []
@@ -153,7 +153,7 @@ class LeadReader:
         doubt = 1.0 if railed else found.doubt
         self._reports.append(Beat(known_s, found.time_s, rr_s, doubt, distinct, railed))
         self._beat_s = found.time_s
-        # The T wave of a last beat can pass for another, and must not put off the alarm.
+        # A T wave that is mistaken for a beat must not delay the asystole alarm.
         if rr_s is None or doubt < 0.5 or found.time_s - self._heard_s > AFTERMATH_S:
             self._heard_s, self._noted = found.time_s, False
         self._distinct_run = self._distinct_run + 1 if distinct and doubt < SURE_DOUBT else 0
@@ -168,7 +168,7 @@ class LeadReader:
             self._next_look += self._look_every
 
     def _look(self, count: int, settled_s: float) -> None:
-        """As things stood after `count` samples, when every beat up to `settled_s` was known."""
+        """Report any silence as of sample `count`. All beats up to `settled_s` are known."""
         known_s = self._time_s(count)
         if self._peaks and not self._noted and known_s - self._heard_s > CHAOS_S:
             self._noted = True

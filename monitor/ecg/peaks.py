@@ -11,7 +11,7 @@ from monitor.ecg.spikes import WIDTH_S, SpikeFinder
 from monitor.kernel import kernel
 
 WORKING_RATE_HZ = 170.0  # faster input is thinned, by a whole factor, to no less than this
-TRACE_CUTOFF_HZ = 34.0  # the stop band begins below 50 Hz, so it holds both kinds of mains
+TRACE_CUTOFF_HZ = 34.0  # low enough to remove both 50 Hz and 60 Hz mains
 BAND_HZ = (8.0, 24.0)
 ENVELOPE_REACH_S = 0.06
 ALONE_S = 0.14  # a peak is the highest point this far to each side
@@ -48,9 +48,9 @@ class Peak(NamedTuple):
     floor: float
     """The same in the quieter part of the surroundings."""
     ahead: float
-    """The greatest height that follows too soon for both to be beats."""
+    """The greatest height just after this peak, too close for both to be beats."""
     size: float
-    """The RMS amplitude of the trace, which does justice to a wide complex."""
+    """The RMS amplitude of the whole trace. A wide complex has little in the QRS band."""
     tilt: float
     """Half of the trace's rise across the complex. A beat returns to where it began."""
     size_ahead: float
@@ -171,7 +171,7 @@ def _levels(
     highest = TINY
     for i in range(index + round(ALONE_S * rate_hz), index + ahead + 1):
         highest = max(highest, envelope[i])
-    # A harmonic mean is ruled by the low values, so neighbouring beats hardly raise it.
+    # A harmonic mean follows the low values, so neighbouring beats hardly raise it.
     return envelope[index], (index + ahead - first) / reciprocals, highest
 
 

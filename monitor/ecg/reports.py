@@ -21,7 +21,7 @@ class Beat(NamedTuple):
     doubt: float
     """The probability that the interval is wrong."""
     distinct: bool = True
-    """It stands out from its surroundings, as the waves of ventricular flutter do not."""
+    """It stands out from its surroundings. The waves of ventricular flutter do not."""
     railed: bool = False
     """The trace stayed at the end of its range for long enough to hide a beat."""
 

@@ -12,14 +12,14 @@ from monitor.kernel import kernel
 LOWEST_RATE_HZ = 120  # below this, a spike is no narrower than a sharp QRS complex
 SHARP_HZ = 40.0
 REACH_S = 0.021  # of the filter that finds what is sharp. A mean over this cancels ringing
-# The sharp part of a wave, as a share of its whole swing. A QRS complex seldom reaches the first,
-# and a spike seldom misses the second. There is no step between them, so that nothing flickers.
+# Sharpness is the share of a wave's swing above SHARP_HZ. QRS complexes are mostly below the first
+# limit and spikes above the second. Sureness rises smoothly between, so that it cannot flicker.
 QRS_SHARPNESS, SPIKE_SHARPNESS = 0.20, 0.26
 # A spike is this many times as sharp as anything from 5 to 2 reaches before it. Noise is not.
 CONTRAST, COMPARED, OWN = 3.0, 5, 2
 RINGING = 0.03  # so much of a spike's height rings on after it, and is not the heart's response
 WIDTH_S = 0.045  # of a spike in the filtered trace, to each side
-KEPT = 0.8  # of the response
+KEPT = 0.8  # a spike is shrunk to this share of the heart's response to it
 
 
 class Spike(NamedTuple):
@@ -38,7 +38,7 @@ class Spike(NamedTuple):
 
 
 class SpikeFinder:
-    """Tells of each spike `wait` samples after it. The first sample must be 0."""
+    """Reports each spike `wait` samples after it. The first sample must be 0."""
 
     def __init__(self, rate_hz: float, wait: int) -> None:
         self._taps = low_pass(SHARP_HZ, REACH_S, rate_hz, 3.0)
@@ -46,7 +46,7 @@ class SpikeFinder:
         self._recent = np.zeros((COMPARED + 1) * (len(self._taps) // 2) + wait)
 
     def cut(self, samples: Floats) -> Iterator[tuple[Floats, Spike | None]]:
-        """The samples in pieces, each but the last ending where a spike is told of."""
+        """The samples in pieces, each but the last ending where a spike is reported."""
         start = 0
         if self._can_tell:
             raw = np.concatenate((self._recent, samples))
@@ -59,7 +59,7 @@ class SpikeFinder:
 
 @kernel
 def _find(raw: Floats, taps: Floats, wait: int) -> Floats:
-    """A row for each spike: how many new samples it takes to tell of it, and its `Spike`."""
+    """A row for each spike: how many new samples it takes to find it, and its `Spike`."""
     reach = len(taps) // 2
     sharp = np.zeros(len(raw))
     step = int(np.int64(1))  # for a literal, numba would compile `convolve` a second time

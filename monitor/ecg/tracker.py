@@ -9,13 +9,13 @@ from monitor.ecg.network import Networks, shipped_networks
 from monitor.ecg.peaks import Peak
 
 REFRACTORY_S = 0.2
-LONG_AGO_S = 4.0  # a beat gets no more likely as an arrest goes on
+LONG_AGO_S = 4.0  # caps the time since a beat, so that a long arrest makes no peak likelier
 # A P wave that is taken for a beat hides the beat behind it, so such a peak must be surer.
 P_WAVE_AHEAD, P_WAVE_AFTER_S, P_WAVE_PROBABILITY = 1.3, 0.5, 0.9
 # When a beat is overdue, the best peak since the last one gets a second look.
 OVERDUE_RR, TOO_LATE_RR = 1.5, 3.0
 SECOND_LOOK_PROBABILITY = 0.15
-LARGE_SIZE, LARGE_PROBABILITY = 0.4, 0.03  # less will do for a peak that is too large for a P wave
+LARGE_SIZE, LARGE_PROBABILITY = 0.4, 0.03  # a lower limit for peaks too large to be P waves
 CLEAR_AFTER_S, CLEAR_BEFORE_S = 0.36, 0.3  # nearer to a beat, a peak is its T wave or its P wave
 
 
@@ -23,7 +23,7 @@ class Candidate(NamedTuple):
     peak: Peak
     clues: list[float]
     probability: float
-    """That it is a beat."""
+    """The probability that it is a beat."""
 
 
 class Complex(NamedTuple):

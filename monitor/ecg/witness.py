@@ -12,7 +12,7 @@ from monitor.ecg.reports import SURE_DOUBT, Beat
 from monitor.feed import ChannelKind
 
 RECENT = 40  # the beats of 10 s, at the fastest
-STEADY_DOUBT = 0.15  # the most for a channel that is to stand in for another
+STEADY_DOUBT = 0.15  # a channel with more doubt cannot replace another
 APART_S = 0.3  # nearer than this, beats of two channels may be one and the same
 # How long after the first lead's beat another channel shows it: least, most and usual.
 LEAD_DELAY_S = (-0.15, 0.15, 0.0)
@@ -24,14 +24,14 @@ SMOOTHING = 0.1
 
 
 class Witness:
-    """Its beats keep their own times. `delay_s` puts them on the first lead's."""
+    """One channel. Subtract `delay_s` from a beat's time to get its time in the first lead."""
 
     def __init__(self, kind: ChannelKind) -> None:
         self.kind = kind
         self.contact = Contact.LIVE
         self.quality = Quality()
         self.beats: deque[tuple[Beat, bool]] = deque(maxlen=RECENT)
-        """Each with whether the quality was good by then."""
+        """Each beat, and whether the channel's quality was good at that beat."""
         self.last_s = self.sure_s = -inf
         self._benched_until_s = -inf
         *self._delay_range_s, usual_s = LEAD_DELAY_S if kind == "ecg" else PULSE_DELAY_S
@@ -42,7 +42,7 @@ class Witness:
 
     @property
     def credible(self) -> bool:
-        """A tremor can draw a fine pulse, but not at the rate of the heart."""
+        """Whether its beats match the first lead's. A tremor can look like a clean pulse."""
         return self._agreement > LEAST_AGREEMENT
 
     @property
@@ -58,7 +58,7 @@ class Witness:
         return self.steady and self.quality.doubt < other.quality.doubt
 
     def bench(self, until_s: float) -> None:
-        """It is not to be used until it shows a beat later than this."""
+        """Keep this channel out of use until it shows a beat later than `until_s`."""
         self._benched_until_s = max(self._benched_until_s, until_s)
 
     def add(self, beat: Beat) -> None:
@@ -71,7 +71,7 @@ class Witness:
             self.sure_s = self.last_s
 
     def seek_confirmation(self, other: "Witness") -> None:
-        """Of the last interval, from another lead. Call it before the next beat is added."""
+        """Doubt the last interval less if another lead saw it too. Call this before `add`."""
         beat = self.beats[-1][0] if self.beats else None
         if not (beat and beat.rr_s and beat.doubt > CLEAR_DOUBT):
             return
@@ -84,12 +84,12 @@ class Witness:
         return sum(map(is_sure, self._beats_between(start_s, end_s)))
 
     def likely_beats_between(self, start_s: float, end_s: float) -> float:
-        """Each that is more likely than not counts for its probability."""
+        """The sum of the probabilities of those beats that are more likely real than not."""
         doubts = (beat.doubt for beat in self._beats_between(start_s, end_s) if beat.rr_s)
         return sum(1 - doubt for doubt in doubts if doubt < 0.5)
 
     def compare_with(self, first: "Witness") -> None:
-        """Learn from the last beat but one, which the first lead has had time to report."""
+        """Update the delay and agreement. The first lead may not have the last beat yet."""
         if len(self.beats) < 2 or not first.quality.good:
             return
         beat = self.beats[-2][0]
@@ -110,7 +110,7 @@ class Witness:
             self.delay_s = median(self._delays_s)
 
     def _beats_between(self, start_s: float, end_s: float) -> Iterator[Beat]:
-        """Those that are clear of both ends."""
+        """The beats in this span, except those within APART_S of either end."""
         start_s, end_s = start_s + self.delay_s + APART_S, end_s + self.delay_s - APART_S
         for beat, _ in reversed(self.beats):
             if beat.time_s <= start_s:

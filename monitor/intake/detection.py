@@ -71,7 +71,7 @@ class Detection:
 
 
 class _Thinner:
-    """Takes the mean of each few samples. What would fold onto a heartbeat's band averages out."""
+    """Takes the mean of each few samples. That also damps what would alias into the ECG's band."""
 
     def __init__(self, channel: Channel) -> None:
         self._factor = math.ceil(channel.rate_hz / HIGHEST_FINDER_RATE_HZ)
@@ -87,7 +87,7 @@ class _Thinner:
         values = np.concatenate((self._rest, values))
         whole = len(values) - len(values) % self._factor
         self._rest = values[whole:]
-        with np.errstate(all="ignore"):  # absurd samples are the finder's to judge
+        with np.errstate(all="ignore"):  # the finder deals with infinite and huge samples
             means: Floats = values[:whole].reshape(-1, self._factor).mean(axis=1)
         return means
 

@@ -1,4 +1,4 @@
-"""Samples of a pulse in; the time of each upstroke out, with how sure it is."""
+"""Finds the time of each upstroke in a pulse waveform, and how doubtful it is."""
 
 from typing import NamedTuple, Self
 
@@ -167,6 +167,6 @@ def _steepest(slope: Floats, centre: int, expected: float) -> float:
         if slope[i] > slope[top]:
             top = i
     fall_before, fall_after = slope[top] - slope[top - 1], slope[top] - slope[top + 1]
-    if fall_before <= 0 or fall_after < 0:  # a weak beat may only bend the fall of the one before
+    if fall_before <= 0 or fall_after < 0:  # a weak beat may have no peak of slope to snap to
         return expected
     return top - centre + float((fall_before - fall_after) / (2 * (fall_before + fall_after)))

@@ -13,8 +13,8 @@ LEARN_S = 4.0  # the first polarity and gain are taken from this much
 
 QUICK_S, SLOW_S = 1.0, 8.0  # how long the two running sizes of the slope remember
 LARGEST = 8.0  # a slope counts for no more than this many times the running size
-# A pulse rises faster than it falls. The lead of the steepest rise of late over the steepest fall,
-# as a share of both, adds up second by second. The trace is turned over if the sum falls too low.
+# An upright pulse rises faster than it falls. So (rise - fall) / (rise + fall), of the steepest
+# recent slopes, is summed over time, and the trace is inverted if the sum falls below TURN_OVER_S.
 STEEPEST_S = 2.0
 MOST_LEAD_S, TURN_OVER_S = 8.0, -1.5
 

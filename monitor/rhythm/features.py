@@ -1,6 +1,6 @@
 """What the network is told about each beat.
 
-Everything but the rate is a ratio of intervals, so it reads the same at any heart rate. Floats
+Everything but the rate is a ratio of intervals, so it reads the same at any heart rate. Intervals
 are kept as whole "steps", 1000 ln(rr / 800 ms): a difference of 10 steps is a ratio of about 1%,
 and searches over integers vectorise.
 """
@@ -50,7 +50,7 @@ def new_feature_state() -> FeatureState:
 
 @kernel
 def _squash(steps: float) -> float:
-    """Map a difference into (-3, 3): near linear up to 5%, and unimpressed by outliers."""
+    """Map a difference into (-3, 3): near linear up to 5%, and flat for outliers."""
     return 3.0 * steps / (abs(steps) + 120.0)
 
 

@@ -26,7 +26,7 @@ shipped_weights = cache(load_weights)
 
 
 class RhythmScorer:
-    """Scores the streams that it has been told to, since the model is costly."""
+    """Scores only the streams that `want` has switched on, since the model is costly."""
 
     def __init__(self, weights: RhythmWeights | None = None) -> None:
         self._weights = shipped_weights() if weights is None else weights

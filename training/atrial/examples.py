@@ -67,7 +67,7 @@ def draw_examples(
 
 
 def _labelled(records: list[LabelledRecord]) -> Iterator[LabelledRecord]:
-    """cinc2015 has no rhythm labels. It is model-labelled where the rhythm model is of one mind."""
+    """cinc2015 has no rhythm labels. It is model-labelled where the rhythm model is consistent."""
     for record in records:
         if record.database != "cinc2015":
             yield record

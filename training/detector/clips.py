@@ -96,7 +96,7 @@ def draw_clip(material: Material, random: Random) -> Clip:
 
 
 def _between(random: Random, low: float, high: float) -> float:
-    """Evenly on a scale of ratios."""
+    """A log-uniform draw."""
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 

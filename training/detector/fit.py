@@ -20,7 +20,7 @@ from monitor.ecg.tracker import Candidate, Complex, Tracker
 from training.detector.clips import Clip, Material, draw_clip, read_material
 from training.fitting import FitJob, Recipe, Twin, descend
 
-SEEDS = (0, 1, 2)  # each makes a member. Members that share their clips share their faults too
+SEEDS = (0, 1, 2)  # each makes a member. Each draws its own clips, so that their errors differ
 CLIPS_BY_ROUND = (400, 1000, 2500, 4000, 5000)
 ROUNDS_KEPT = 3
 EPOCHS = 10
@@ -74,7 +74,7 @@ class RecordingTracker(Tracker):
 
 
 def examples_of(clip: Clip, networks: Networks) -> tuple[ClueExamples, ClueExamples] | None:
-    """For each network. There are none where the detector or the clip has next to no beats."""
+    """Examples for each network, or None if the clip or the detector has under two beats."""
     detector = RecordingDetector(networks)
     peaks = PeakFinder(clip.rate_hz, 0.0).push(clip.ecg)
     found = [beat for peak in peaks for beat in detector.push(peak)]
@@ -166,7 +166,7 @@ def fit_in_rounds(material: Material, clips_by_round: list[int], seed: int) -> M
         peaks.append(joined([pair[0] for pair in pairs]))
         intervals.append(joined([pair[1] for pair in pairs]))
         print(f"{size} clips: {intervals[-1].answers.mean():.2%} of intervals wrong", flush=True)
-        # Doubt is fitted on fewer rounds, since it must know the latest detector's errors.
+        # The second network learns the latest detector's errors, so it uses fewer rounds.
         member = _fit_one(joined(peaks[-ROUNDS_KEPT:])), _fit_one(joined(intervals[-2:]))
         networks = as_networks(member)
     return member

@@ -127,7 +127,7 @@ class ClipSampler:
 
     def _disturbed(self, rr_ms: Floats, is_af: Bools) -> RhythmClip:
         rng = self._rng
-        if rng.random() < 0.5:  # more or less variable, so that no patient is known by that
+        if rng.random() < 0.5:  # more or less variable, so that variability identifies no patient
             rr_ms = rr_ms * np.exp(rng.uniform(-0.35, 0.25) * _swings(rr_ms, 15))
         if rng.random() < 0.2:  # as in a younger heart: the databases are of older people
             swings = np.clip(_swings(rr_ms, 31), -0.08, 0.08)
