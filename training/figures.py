@@ -35,6 +35,7 @@ COLUMNS = (*LIVE, Column("unjudged", "Unjudged %"))
 STRIP_COLUMNS = tuple(Column("", heading) for heading in ("F1 %", "Found", "False"))
 MITDB_RATE_HZ = 360
 WORST_SHOWN = 4
+NO_BEATS = Tally(np.zeros(len(Counts._fields)), np.empty(0))
 
 Models = tuple[RhythmWeights, AtrialWeights]
 
@@ -48,25 +49,18 @@ def out_of_fold_table(records: list[LabelledRecord], data: Path, models: list[Mo
         with _in_use(models[record.fold]):
             observed = _observed(record, data / database.removesuffix("-ecg") / record.name)
         for method, settings in methods.items():
-            tallies[method].append(observed.tally(settings) if observed else _nothing())
+            tallies[method].append(observed.tally(settings) if observed else NO_BEATS)
 
     title = f"{database}: {len(records)} records, live, cross-validated"
     if database == "cinc2017":
         rows = [[method, *_strip_cells(records, each)] for method, each in tallies.items()]
         return table(title, STRIP_COLUMNS, rows)
     rows = [[method, *cells(figures(pool(each)), COLUMNS)] for method, each in tallies.items()]
-    by_record = {
-        record.name: figures(tally)
-        for record, tally in zip(records, tallies["rrwatch"], strict=True)
-    }
-    worst = sorted(by_record, key=lambda name: -by_record[name]["wrong_hours"])[:WORST_SHOWN]
-    rows += [[f"  {name}", *cells(by_record[name], COLUMNS)] for name in worst]
-    rest = [
-        tally
-        for record, tally in zip(records, tallies["rrwatch"], strict=True)
-        if record.name not in worst
-    ]
-    rows.append(["  all but these", *cells(figures(pool(rest)), COLUMNS)])
+    by_name = {each.name: tally for each, tally in zip(records, tallies["rrwatch"], strict=True)}
+    names = sorted(by_name, key=lambda name: -figures(by_name[name])["wrong_hours"])
+    rows += [[f"  {name}", *cells(figures(by_name[name]), COLUMNS)] for name in names[:WORST_SHOWN]]
+    if rest := [tally for name, tally in by_name.items() if name in names[WORST_SHOWN:]]:
+        rows.append(["  all but these", *cells(figures(pool(rest)), COLUMNS)])
     return table(title, COLUMNS, rows)
 
 
@@ -97,10 +91,6 @@ def _without_flutter_s(path: Path) -> Floats:
         [label != "(AFL" for _, label in rhythms]
     ]
     return spans_s
-
-
-def _nothing() -> Tally:
-    return Tally(np.zeros(len(Counts._fields)), np.empty(0))
 
 
 def _strip_cells(records: list[LabelledRecord], tallies: list[Tally]) -> list[str]:
