@@ -1,7 +1,6 @@
 """Collects what a beat finder finds, whether in an ECG or in a pulse."""
 
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +8,7 @@ from monitor.feed import Arrest, Beats, ChannelKind, Detected, Gap, Signal
 
 GOOD = Signal("good")
 
-
-class _Interval(NamedTuple):
-    rr_ms: float
-    time_s: float
-    kind: ChannelKind
+_Interval = tuple[float, float, ChannelKind]  # rr_ms, time_s, and what it was found in
 
 
 class FinderOutput:
@@ -27,7 +22,7 @@ class FinderOutput:
         self._found.append(item)
 
     def add_interval(self, rr_s: float, time_s: float, kind: ChannelKind) -> None:
-        self._found.append(_Interval(rr_s * 1000, time_s, kind))
+        self._found.append((rr_s * 1000, time_s, kind))
 
     def announce(self, signal: Signal) -> None:
         if signal.state != self.signal.state:
@@ -37,11 +32,11 @@ class FinderOutput:
     def hand_over(self) -> list[Detected]:
         """What has been found since the last call, with neighbouring intervals as `Beats`."""
         detected: list[Detected] = []
-        for kind, group in groupby(self._found, lambda each: getattr(each, "kind", None)):
+        for kind, group in groupby(self._found, lambda each: isinstance(each, tuple) and each[2]):
             if kind:
                 rr_ms, time_s, _ = map(np.array, zip(*group, strict=True))
                 detected.append(Beats(rr_ms, time_s, from_ecg=kind == "ecg", optical=kind == "ppg"))
             else:
-                detected += (each for each in group if not isinstance(each, _Interval))
+                detected += (each for each in group if not isinstance(each, tuple))
         self._found.clear()
         return detected

@@ -97,23 +97,17 @@ def _mitdb_ecg(folder: Path) -> Iterator[LabelledRecord]:
         yield _from_ecg("mitdb-ecg", folder / record.name, record.af_spans_s)
 
 
-def _mimic(folder: Path) -> Iterator[LabelledRecord]:
+def _bedside(folder: Path) -> Iterator[LabelledRecord]:
+    """mimic has each record's rhythm in its name. cinc2015 has no rhythm labels."""
     for header in sorted(folder.glob("*.hea")):
-        yield _from_ecg(
-            "mimic", header.with_suffix(""), NO_AF if "non_af" in header.stem else ALL_AF
-        )
+        is_af = folder.name == "mimic" and "non_af" not in header.stem
+        yield _from_ecg(folder.name, header.with_suffix(""), ALL_AF if is_af else NO_AF)
 
 
 def _cinc2017(folder: Path) -> Iterator[LabelledRecord]:
     with (folder / "REFERENCE.csv").open(newline="") as file:
         for name, label in csv.reader(file):
             yield _from_ecg("cinc2017", folder / name, ALL_AF if label == "A" else NO_AF)
-
-
-def _cinc2015(folder: Path) -> Iterator[LabelledRecord]:
-    """Its rhythms are not labelled."""
-    for header in sorted(folder.glob("*.hea")):
-        yield _from_ecg("cinc2015", header.with_suffix(""), NO_AF)
 
 
 def _from_ecg(database: str, path: Path, af_spans_s: Floats) -> LabelledRecord:
@@ -159,7 +153,7 @@ READERS: dict[str, Callable[[Path], Iterator[LabelledRecord]]] = {
     "mitdb": _annotated,
     "vitaldb": _vitaldb,
     "mitdb-ecg": _mitdb_ecg,
-    "mimic": _mimic,
+    "mimic": _bedside,
     "cinc2017": _cinc2017,
-    "cinc2015": _cinc2015,
+    "cinc2015": _bedside,
 }

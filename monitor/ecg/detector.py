@@ -4,7 +4,7 @@ from operator import attrgetter
 
 from monitor.ecg.network import Networks
 from monitor.ecg.peaks import Peak
-from monitor.ecg.tracker import CLEAR_AFTER_S, Complex, Tracker
+from monitor.ecg.tracker import CLEAR_AFTER_S, Candidate, Complex, Tracker
 
 LEARN_S = 3.5
 RELEARN_S = 2.5
@@ -29,8 +29,11 @@ QUIET_FLOOR, QUIET_PEAK = 0.25, 0.6
 class Detector:
     """Takes peaks in order. Most beats are returned at once, and some with a later peak."""
 
-    def __init__(self, networks: Networks | None = None) -> None:
-        self._networks = networks  # None means the shipped ones
+    def __init__(
+        self, networks: Networks | None = None, weighed: list[Candidate] | None = None
+    ) -> None:
+        """Training gives its own `networks`, and a list to collect each peak that they weigh."""
+        self._networks, self._weighed = networks, weighed
         self.tracker: Tracker | None = None
         self._unclaimed: list[Peak] = []  # those since the last beat, up to LEARN_S of them
         self._start_s = 0.0  # the earliest time that the next beat can have
@@ -49,7 +52,7 @@ class Detector:
         beats = self.tracker.push(peak) if self.tracker else []
         if not beats and (model := self._new_model()):
             waiting = [each for each in self._unclaimed if each.time_s > self._start_s]
-            tracker = self._new_tracker(model)
+            tracker = Tracker(model, self._start_s, self._networks, self._weighed)
             beats = [beat for each in waiting for beat in tracker.push(each)]
             if beats:
                 self.tracker = tracker
@@ -67,9 +70,6 @@ class Detector:
         tall = sum(peak.height > QUIET_PEAK * height for peak in peaks)
         noisy = sum(peak.floor > QUIET_FLOOR * height for peak in peaks)
         return tall <= (len(peaks) > 4) and noisy <= len(peaks) / 2
-
-    def _new_tracker(self, model: Peak) -> Tracker:
-        return Tracker(model, self._start_s, self._networks)
 
     def _new_model(self) -> Peak | None:
         """A peak to start afresh from. It is the second tallest: the tallest may be an artefact."""

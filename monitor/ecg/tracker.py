@@ -39,9 +39,16 @@ class Complex(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, model: Peak, start_s: float, networks: Networks | None) -> None:
+    def __init__(
+        self,
+        model: Peak,
+        start_s: float,
+        networks: Networks | None,
+        weighed: list[Candidate] | None,
+    ) -> None:
         self.history = PeakHistory(model)
         self._networks = networks  # None means the shipped ones, which no stream need hold
+        self._weighed = weighed
         self._fiducial = Fiducial(model)
         self._runners_up: list[Candidate] = []
         self.resume(start_s)
@@ -56,8 +63,11 @@ class Tracker:
         beats = self._second_look(peak.time_s) if self._runners_up else []
         since_s, probability = self._since_s(peak), 0.0
         if since_s > REFRACTORY_S and not self.history.is_negligible(peak):
-            candidate = self.weigh(peak, since_s)
-            probability = candidate.probability
+            clues = self.history.clues(peak, since_s, self._opening)
+            probability = (self._networks or shipped_networks()).beat.probability(clues)
+            candidate = Candidate(peak, clues, probability)
+            if self._weighed is not None:
+                self._weighed.append(candidate)
             p_wave_like = peak.ahead > P_WAVE_AHEAD * peak.height and since_s > P_WAVE_AFTER_S
             if probability > (P_WAVE_PROBABILITY if p_wave_like else 0.5):
                 return [*beats, self._accept(candidate)]
@@ -67,11 +77,6 @@ class Tracker:
                 self._runners_up.append(candidate)
         self.history.add_other(peak, max(since_s, REFRACTORY_S), probability)
         return beats
-
-    def weigh(self, peak: Peak, since_s: float) -> Candidate:
-        clues = self.history.clues(peak, since_s, self._opening)
-        networks = self._networks or shipped_networks()
-        return Candidate(peak, clues, networks.beat.probability(clues))
 
     def _since_s(self, peak: Peak) -> float:
         return min(peak.time_s - self.last_s, LONG_AGO_S)

@@ -15,8 +15,8 @@ from benchmarks.qrs import nearest
 from monitor.arrays import Bools, Floats
 from monitor.ecg.detector import Detector
 from monitor.ecg.network import HIDDEN, WIDEST_RATIO, ClueNetwork, Networks
-from monitor.ecg.peaks import Peak, PeakFinder
-from monitor.ecg.tracker import Candidate, Complex, Tracker
+from monitor.ecg.peaks import PeakFinder
+from monitor.ecg.tracker import Candidate, Complex
 from training.detector.clips import Clip, Material, draw_clip, read_material
 from training.fitting import FitJob, Recipe, Twin, descend
 
@@ -52,30 +52,10 @@ class ByLastBeat(ClueNetwork):
         return clues[-2] / 4
 
 
-class RecordingDetector(Detector):
-    """Keeps every peak that a tracker weighs, with its clues."""
-
-    def __init__(self, networks: Networks) -> None:
-        super().__init__(networks)
-        self.weighed: list[Candidate] = []
-
-    def _new_tracker(self, model: Peak) -> Tracker:
-        tracker = RecordingTracker(model, self._start_s, self._networks)
-        tracker.weighed = self.weighed
-        return tracker
-
-
-class RecordingTracker(Tracker):
-    weighed: list[Candidate]
-
-    def weigh(self, peak: Peak, since_s: float) -> Candidate:
-        self.weighed.append(super().weigh(peak, since_s))
-        return self.weighed[-1]
-
-
 def examples_of(clip: Clip, networks: Networks) -> tuple[ClueExamples, ClueExamples] | None:
     """Examples for each network, or None if the clip or the detector has under two beats."""
-    detector = RecordingDetector(networks)
+    weighed: list[Candidate] = []
+    detector = Detector(networks, weighed)
     peaks = PeakFinder(clip.rate_hz, 0.0).push(clip.ecg)
     found = [beat for peak in peaks for beat in detector.push(peak)]
     if len(found) < 2 or len(clip.beats_s) < 2:
@@ -83,9 +63,9 @@ def examples_of(clip: Clip, networks: Networks) -> tuple[ClueExamples, ClueExamp
     peaks_s = np.array([peak.time_s for peak in peaks])
     closest_s = peaks_s[nearest(clip.beats_s, peaks_s)]
     true_peaks_s = closest_s[np.abs(closest_s - clip.beats_s) < MATCH_S]
-    is_beat = np.isin([each.peak.time_s for each in detector.weighed], true_peaks_s)
+    is_beat = np.isin([each.peak.time_s for each in weighed], true_peaks_s)
     return (
-        ClueExamples(np.array([each.clues for each in detector.weighed]), is_beat),
+        ClueExamples(np.array([each.clues for each in weighed]), is_beat),
         ClueExamples(np.array([each.clues for each in found]), wrong_intervals(clip, found)),
     )
 

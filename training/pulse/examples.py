@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 import rrwatch
-from adapters.files.formats import read_waveform
-from adapters.files.settings import FileSettings
 from adapters.pulse_simulator import Finger, simulate_pulse
 from adapters.simulator import Patient, fibrillation_ms, sinus_rhythm_ms
 from monitor.arrays import Bools, Floats
-from monitor.feed import Samples
 from monitor.pulse.slope import SLOPE_HZ, Slope
+from training.records import joined, waveform
 
 FEWEST_BEATS = 20
 DELAYS_S = np.arange(0.0, 0.8, 0.01)
@@ -33,12 +31,9 @@ class PulseExample(NamedTuple):
 def recorded(folder: Path) -> Iterator[PulseExample]:
     """Every pulse and pressure of the 2015 Challenge's records that has two leads beside it."""
     for header in sorted(folder.glob("*.hea")):
-        record = read_waveform(header, FileSettings())
-        assert record
-        blocks = [item.values for item in record.decoded() if isinstance(item, Samples)]
-        leads, slopes = [], []
-        for channel, values in zip(record.channels, zip(*blocks, strict=True), strict=True):
-            samples = np.concatenate(values) * channel.scale
+        record, leads, slopes = joined(waveform(header).decoded()), [], []
+        for channel, values in zip(record.channels, record.values, strict=True):
+            samples = values * channel.scale
             if channel.kind == "ecg":
                 leads.append(rrwatch.find_beats(samples, channel.rate_hz))
             elif channel.kind in ("ppg", "pressure"):
