@@ -10,10 +10,10 @@ import numpy as np
 from adapters.files.wfdb_annotations import parse_annotations
 from monitor.arrays import Floats
 from monitor.atrial import scorer as atrial_scorer
-from monitor.atrial.network import Weights as AtrialWeights
+from monitor.atrial.network import AtrialWeights
 from monitor.feed import Beats, Detected
 from monitor.rhythm import scorer as rhythm_scorer
-from monitor.rhythm.network import Weights as RhythmWeights
+from monitor.rhythm.network import RhythmWeights
 from monitor.scoring.columns import LIVE, Column, cells
 from monitor.scoring.figures import figures, pool
 from monitor.scoring.knobs import turned
@@ -21,7 +21,7 @@ from monitor.scoring.record import ObservedRecord
 from monitor.scoring.tally import Counts, Tally
 from monitor.settings import EngineSettings
 from rrwatch.accuracy.tables import table
-from training.records import Record, waveform
+from training.records import LabelledRecord, waveform
 
 DATABASES = ("mimic", "mitdb-ecg", "cinc2017", "vitaldb", "mitdb", "ltafdb", "chf2db", "nsr2db")
 DEFAULT = EngineSettings()
@@ -35,11 +35,12 @@ COLUMNS = (*LIVE, Column("unjudged", "Unjudged %"))
 STRIP_COLUMNS = tuple(Column("", heading) for heading in ("F1 %", "Found", "False"))
 MITDB_RATE_HZ = 360
 WORST_SHOWN = 4
+NO_BEATS = Tally(np.zeros(len(Counts._fields)), np.empty(0))
 
 Models = tuple[RhythmWeights, AtrialWeights]
 
 
-def out_of_fold_table(records: list[Record], data: Path, models: list[Models]) -> str:
+def out_of_fold_table(records: list[LabelledRecord], data: Path, models: list[Models]) -> str:
     """`records` are those of one database, and `models` has an entry for each fold."""
     database = records[0].database
     methods = FROM_ECG if records[0].ecg else FROM_INTERVALS
@@ -48,25 +49,18 @@ def out_of_fold_table(records: list[Record], data: Path, models: list[Models]) -
         with _in_use(models[record.fold]):
             observed = _observed(record, data / database.removesuffix("-ecg") / record.name)
         for method, settings in methods.items():
-            tallies[method].append(observed.tally(settings) if observed else _nothing())
+            tallies[method].append(observed.tally(settings) if observed else NO_BEATS)
 
     title = f"{database}: {len(records)} records, live, cross-validated"
     if database == "cinc2017":
         rows = [[method, *_strip_cells(records, each)] for method, each in tallies.items()]
         return table(title, STRIP_COLUMNS, rows)
     rows = [[method, *cells(figures(pool(each)), COLUMNS)] for method, each in tallies.items()]
-    by_record = {
-        record.name: figures(tally)
-        for record, tally in zip(records, tallies["rrwatch"], strict=True)
-    }
-    worst = sorted(by_record, key=lambda name: -by_record[name]["wrong_hours"])[:WORST_SHOWN]
-    rows += [[f"  {name}", *cells(by_record[name], COLUMNS)] for name in worst]
-    rest = [
-        tally
-        for record, tally in zip(records, tallies["rrwatch"], strict=True)
-        if record.name not in worst
-    ]
-    rows.append(["  all but these", *cells(figures(pool(rest)), COLUMNS)])
+    by_name = {each.name: tally for each, tally in zip(records, tallies["rrwatch"], strict=True)}
+    names = sorted(by_name, key=lambda name: -figures(by_name[name])["wrong_hours"])
+    rows += [[f"  {name}", *cells(figures(by_name[name]), COLUMNS)] for name in names[:WORST_SHOWN]]
+    if rest := [tally for name, tally in by_name.items() if name in names[WORST_SHOWN:]]:
+        rows.append(["  all but these", *cells(figures(pool(rest)), COLUMNS)])
     return table(title, COLUMNS, rows)
 
 
@@ -79,7 +73,7 @@ def _in_use(models: Models) -> Iterator[None]:
         yield
 
 
-def _observed(record: Record, path: Path) -> ObservedRecord | None:
+def _observed(record: LabelledRecord, path: Path) -> ObservedRecord | None:
     """None for a strip with no beats."""
     items: list[Detected] = [Beats(record.rr_ms, record.time_s)]
     if record.ecg:
@@ -99,11 +93,7 @@ def _without_flutter_s(path: Path) -> Floats:
     return spans_s
 
 
-def _nothing() -> Tally:
-    return Tally(np.zeros(len(Counts._fields)), np.empty(0))
-
-
-def _strip_cells(records: list[Record], tallies: list[Tally]) -> list[str]:
+def _strip_cells(records: list[LabelledRecord], tallies: list[Tally]) -> list[str]:
     """A strip is called AF if `af` is raised in it."""
     is_af = np.array([len(record.af_spans_s) > 0 for record in records])
     raised = np.array([Counts(*tally.counts).alerts > 0 for tally in tallies])

@@ -8,16 +8,13 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Singles
 from monitor.kernel import kernel
-
-Singles = NDArray[np.float32]
 
 POINTS = 56
 POINT_S = 0.01
-BEAT_POINT = 48  # at the beat's time. A finder has always seen well past the last point
+BEAT_POINT = 48  # the beat's own time. The later points have arrived before a beat is found
 QRS_FROM = 42  # the first point of the QRS complex
 ATRIAL_FROM = 18  # P waves lie between this point and the complex
 

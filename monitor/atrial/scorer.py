@@ -15,13 +15,13 @@ from monitor.atrial.features import (
     read_slopes,
     slope_taps,
 )
-from monitor.atrial.network import Weights, load_weights, no_p_log_odds
+from monitor.atrial.network import AtrialWeights, load_weights, no_p_log_odds
 from monitor.feed import Beats, Channel, Detected
 from monitor.kernel import kernel
 
 LOWEST_RATE_HZ = 100
 MOST_LEADS = 2
-KEPT_S = 12.0  # longer than a finder ever holds a beat back
+KEPT_S = 12.0  # of samples: more than the longest delay in finding a beat
 
 shipped_weights = cache(load_weights)
 
@@ -30,10 +30,9 @@ class AtrialScorer:
     """Follows a beat finder, and is given the same samples. Chunk sizes change no result."""
 
     def __init__(self, channels: Sequence[Channel], start_s: float = 0.0) -> None:
-        self._weights = shipped_weights()
         self._start_s = start_s
         self._leads = [
-            _Lead(index, channel.rate_hz)
+            _ScoredLead(index, channel.rate_hz)
             for index, channel in enumerate(channels)
             if channels[0].kind == channel.kind == "ecg" and channel.rate_hz >= LOWEST_RATE_HZ
         ][:MOST_LEADS]
@@ -56,16 +55,16 @@ class AtrialScorer:
         return [self._scored(item) if isinstance(item, Beats) else item for item in found]
 
     def _scored(self, beats: Beats) -> Beats:
-        if not self._leads or beats.optical or beats.time_s is None:
+        if not self._leads or not beats.from_ecg or beats.time_s is None:
             return beats
         total, leads = np.zeros((2, len(beats.rr_ms)))
         for lead in self._leads:
-            lead.score(beats.time_s - self._start_s, beats.rr_ms, self._weights, total, leads)
+            lead.score(beats.time_s - self._start_s, beats.rr_ms, total, leads)
         # Leads see the same atria, so two count for less than twice one.
         return replace(beats, no_p_log_odds=total / np.sqrt(np.where(leads, leads, np.nan)))
 
 
-class _Lead:
+class _ScoredLead:
     """The latest samples and beats of one channel."""
 
     def __init__(self, index: int, rate_hz: float) -> None:
@@ -84,13 +83,11 @@ class _Lead:
     def drop(self, count: int) -> None:
         self.samples, self._first = self.samples[count:], self._first + count
 
-    def score(
-        self, time_s: Floats, rr_ms: Floats, weights: Weights, total: Floats, leads: Floats
-    ) -> None:
+    def score(self, time_s: Floats, rr_ms: Floats, total: Floats, leads: Floats) -> None:
         """At each beat that this lead shows, add its log-odds to `total` and 1 to `leads`."""
         trace = (self.samples, self._first, self._rate_hz, self._taps)
         memory = (self._recent, self._seen)
-        self._seen = _score(*trace, *memory, time_s, rr_ms, weights, total, leads)
+        self._seen = _score(*trace, *memory, time_s, rr_ms, shipped_weights(), total, leads)
 
 
 @kernel
@@ -103,7 +100,7 @@ def _score(
     seen: int,
     time_s: Floats,
     rr_ms: Floats,
-    weights: Weights,
+    weights: AtrialWeights,
     total: Floats,
     leads: Floats,
 ) -> int:

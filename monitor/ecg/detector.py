@@ -1,11 +1,10 @@
 """Turns peaks into beats: learns what a beat is like in this lead, and again when that changes."""
 
-from collections.abc import Callable
 from operator import attrgetter
 
 from monitor.ecg.network import Networks
 from monitor.ecg.peaks import Peak
-from monitor.ecg.tracker import CLEAR_AFTER_S, Complex, Tracker
+from monitor.ecg.tracker import CLEAR_AFTER_S, Candidate, Complex, Tracker
 
 LEARN_S = 3.5
 RELEARN_S = 2.5
@@ -17,13 +16,13 @@ TWIN_RATIO = 1.5
 TWIN_CONTRAST = 2.0
 TWIN_WAIT_S = 2.2  # after this, a peak without a twin will do, if it stands out
 LONE_CONTRAST = 4.0  # more than random noise reaches
-# P waves go on through an arrest. They are less like the beats than this, smaller, and blunter.
+# P waves can go on in an arrest, and must not be learnt as beats. They fall below these limits.
 SAME_LIKENESS = 0.97
 P_WAVE_SIZE = 0.5
 P_WAVE_SHARPNESS = 0.95
 REMNANT_SHARPNESS = 2.0  # what is left of a pacemaker's spike is sharper than any beat
 SETTLED_BEATS = 4  # with fewer sure beats, what was learned may have been an artefact
-# A quiet trace has its floor, and all its peaks but one, below these parts of a beat's height.
+# In a quiet trace, the noise floor and all peaks but one are below these shares of a beat.
 QUIET_FLOOR, QUIET_PEAK = 0.25, 0.6
 
 
@@ -31,13 +30,13 @@ class Detector:
     """Takes peaks in order. Most beats are returned at once, and some with a later peak."""
 
     def __init__(
-        self, networks: Networks, new_tracker: Callable[[Peak, float, Networks], Tracker] = Tracker
+        self, networks: Networks | None = None, weighed: list[Candidate] | None = None
     ) -> None:
-        self._networks = networks
-        self._new_tracker = new_tracker
+        """Training gives its own `networks`, and a list to collect each peak that they weigh."""
+        self._networks, self._weighed = networks, weighed
         self.tracker: Tracker | None = None
         self._unclaimed: list[Peak] = []  # those since the last beat, up to LEARN_S of them
-        self._start_s = 0.0  # no beat that is still to come is earlier
+        self._start_s = 0.0  # the earliest time that the next beat can have
 
     def resume(self, start_s: float, break_s: float) -> None:
         """The samples go on at `start_s`, after a break of `break_s`."""
@@ -53,7 +52,7 @@ class Detector:
         beats = self.tracker.push(peak) if self.tracker else []
         if not beats and (model := self._new_model()):
             waiting = [each for each in self._unclaimed if each.time_s > self._start_s]
-            tracker = self._new_tracker(model, self._start_s, self._networks)
+            tracker = Tracker(model, self._start_s, self._networks, self._weighed)
             beats = [beat for each in waiting for beat in tracker.push(each)]
             if beats:
                 self.tracker = tracker
@@ -65,9 +64,9 @@ class Detector:
 
     def is_quiet(self) -> bool:
         """Whether the last few seconds hold nothing that could hide a beat like those before."""
-        if not self.tracker or not self.tracker.evidence.sure_beats.count:
+        if not self.tracker or not self.tracker.history.sure_beats.count:
             return False
-        height, peaks = self.tracker.evidence.sure_height, self._unclaimed
+        height, peaks = self.tracker.history.sure_height, self._unclaimed
         tall = sum(peak.height > QUIET_PEAK * height for peak in peaks)
         noisy = sum(peak.floor > QUIET_FLOOR * height for peak in peaks)
         return tall <= (len(peaks) > 4) and noisy <= len(peaks) / 2
@@ -83,15 +82,15 @@ class Detector:
         stands_out = waited and model.height > LONE_CONTRAST * model.floor
         if not tracker:
             return model if twins or stands_out else None
-        evidence = tracker.evidence
+        history = tracker.history
         if not twins:
             return None
-        if evidence.sure_beats.count < SETTLED_BEATS:
+        if history.sure_beats.count < SETTLED_BEATS:
             return model
-        if evidence.sure_beats.likeness(model) > SAME_LIKENESS:  # the same beats at another gain
+        if history.sure_beats.likeness(model) > SAME_LIKENESS:  # the same beats at another gain
             return model
         no_p_wave = (
-            model.size > P_WAVE_SIZE * evidence.sure_size
+            model.size > P_WAVE_SIZE * history.sure_size
             or P_WAVE_SHARPNESS < model.height / model.size < REMNANT_SHARPNESS
         )
         return model if no_p_wave and peaks[-1].time_s - tracker.last_s > SILENCE_S else None

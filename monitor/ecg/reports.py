@@ -21,7 +21,7 @@ class Beat(NamedTuple):
     doubt: float
     """The probability that the interval is wrong."""
     distinct: bool = True
-    """It stands out from its surroundings, as the waves of ventricular flutter do not."""
+    """It stands out from its surroundings. The waves of ventricular flutter do not."""
     railed: bool = False
     """The trace stayed at the end of its range for long enough to hide a beat."""
 
@@ -32,7 +32,7 @@ class ContactChange(NamedTuple):
     since_s: float
 
 
-class Trace(Enum):
+class SilenceKind(Enum):
     QUIET = auto()
     CHAOTIC = auto()
     UNREADABLE = auto()
@@ -44,7 +44,7 @@ class Silence(NamedTuple):
     known_s: float
     since_s: float
     time_s: float
-    trace: Trace
+    kind: SilenceKind
 
 
-Report = Beat | ContactChange | Silence
+ChannelReport = Beat | ContactChange | Silence

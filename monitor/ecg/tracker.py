@@ -3,19 +3,19 @@
 from operator import attrgetter
 from typing import NamedTuple
 
-from monitor.ecg.evidence import Evidence
 from monitor.ecg.fiducial import Fiducial
-from monitor.ecg.network import Networks
+from monitor.ecg.history import PeakHistory
+from monitor.ecg.network import Networks, shipped_networks
 from monitor.ecg.peaks import Peak
 
 REFRACTORY_S = 0.2
-LONG_AGO_S = 4.0  # a beat gets no more likely as an arrest goes on
+LONG_AGO_S = 4.0  # caps the time since a beat, so that a long arrest makes no peak likelier
 # A P wave that is taken for a beat hides the beat behind it, so such a peak must be surer.
 P_WAVE_AHEAD, P_WAVE_AFTER_S, P_WAVE_PROBABILITY = 1.3, 0.5, 0.9
 # When a beat is overdue, the best peak since the last one gets a second look.
 OVERDUE_RR, TOO_LATE_RR = 1.5, 3.0
 SECOND_LOOK_PROBABILITY = 0.15
-LARGE_SIZE, LARGE_PROBABILITY = 0.4, 0.03  # less will do for a peak that is too large for a P wave
+LARGE_SIZE, LARGE_PROBABILITY = 0.4, 0.03  # a lower limit for peaks too large to be P waves
 CLEAR_AFTER_S, CLEAR_BEFORE_S = 0.36, 0.3  # nearer to a beat, a peak is its T wave or its P wave
 
 
@@ -23,7 +23,7 @@ class Candidate(NamedTuple):
     peak: Peak
     clues: list[float]
     probability: float
-    """That it is a beat."""
+    """The probability that it is a beat."""
 
 
 class Complex(NamedTuple):
@@ -39,9 +39,16 @@ class Complex(NamedTuple):
 
 
 class Tracker:
-    def __init__(self, model: Peak, start_s: float, networks: Networks) -> None:
-        self.evidence = Evidence(model)
-        self._networks = networks
+    def __init__(
+        self,
+        model: Peak,
+        start_s: float,
+        networks: Networks | None,
+        weighed: list[Candidate] | None,
+    ) -> None:
+        self.history = PeakHistory(model)
+        self._networks = networks  # None means the shipped ones, which no stream need hold
+        self._weighed = weighed
         self._fiducial = Fiducial(model)
         self._runners_up: list[Candidate] = []
         self.resume(start_s)
@@ -55,28 +62,27 @@ class Tracker:
     def push(self, peak: Peak) -> list[Complex]:
         beats = self._second_look(peak.time_s) if self._runners_up else []
         since_s, probability = self._since_s(peak), 0.0
-        if since_s > REFRACTORY_S and not self.evidence.is_negligible(peak):
-            candidate = self.weigh(peak, since_s)
-            probability = candidate.probability
+        if since_s > REFRACTORY_S and not self.history.is_negligible(peak):
+            clues = self.history.clues(peak, since_s, self._opening)
+            probability = (self._networks or shipped_networks()).beat.probability(clues)
+            candidate = Candidate(peak, clues, probability)
+            if self._weighed is not None:
+                self._weighed.append(candidate)
             p_wave_like = peak.ahead > P_WAVE_AHEAD * peak.height and since_s > P_WAVE_AFTER_S
             if probability > (P_WAVE_PROBABILITY if p_wave_like else 0.5):
                 return [*beats, self._accept(candidate)]
-            in_time = CLEAR_AFTER_S < since_s < TOO_LATE_RR * self.evidence.rr_s
-            large = peak.size > LARGE_SIZE * self.evidence.size
+            in_time = CLEAR_AFTER_S < since_s < TOO_LATE_RR * self.history.rr_s
+            large = peak.size > LARGE_SIZE * self.history.size
             if in_time and probability > (LARGE_PROBABILITY if large else SECOND_LOOK_PROBABILITY):
                 self._runners_up.append(candidate)
-        self.evidence.add_other(peak, max(since_s, REFRACTORY_S), probability)
+        self.history.add_other(peak, max(since_s, REFRACTORY_S), probability)
         return beats
-
-    def weigh(self, peak: Peak, since_s: float) -> Candidate:
-        clues = self.evidence.clues(peak, since_s, self._opening)
-        return Candidate(peak, clues, self._networks.beat.probability(clues))
 
     def _since_s(self, peak: Peak) -> float:
         return min(peak.time_s - self.last_s, LONG_AGO_S)
 
     def _second_look(self, now_s: float) -> list[Complex]:
-        if not OVERDUE_RR < (now_s - self.last_s) / self.evidence.rr_s < TOO_LATE_RR:
+        if not OVERDUE_RR < (now_s - self.last_s) / self.history.rr_s < TOO_LATE_RR:
             return []
         clear = [each for each in self._runners_up if now_s - each.peak.time_s > CLEAR_BEFORE_S]
         return [self._accept(max(clear, key=attrgetter("probability")))] if clear else []
@@ -85,10 +91,10 @@ class Tracker:
         peak, clues, probability = candidate
         time_s, since_s = self._fiducial.time_s(peak), self._since_s(peak)
         clues = [*clues, 1.01 - probability, abs(self._fiducial.error_s) / 0.01 + 0.1]
-        doubt = self._networks.wrong_interval.probability(clues)
-        self.evidence.add_beat(peak, since_s, probability, doubt)
+        doubt = (self._networks or shipped_networks()).wrong_interval.probability(clues)
+        self.history.add_beat(peak, since_s, probability, doubt)
         if not self._opening:
-            self.evidence.add_interval(since_s)
+            self.history.add_interval(since_s)
         self.last_s, self._opening = peak.time_s, False
         self._runners_up.clear()
-        return Complex(time_s, peak, clues, probability, doubt, self.evidence.rr_s)
+        return Complex(time_s, peak, clues, probability, doubt, self.history.rr_s)
