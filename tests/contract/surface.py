@@ -3,18 +3,24 @@
 import inspect
 import json
 import re
+import subprocess
+import tomllib
 import urllib.request
+from datetime import date
 
+import edfio
 import numpy as np
 import typer
 
 import rrwatch
+from adapters.ecg_simulator import simulate_ecg
 from rrwatch.cli import app
 from tests.support import parse_events, running, wait_for
 from tests.support import rrwatch as command_line
 
 PAGES = ("", "stream?name=bed", "tune", "report?name=bed", "healthz", "metrics", "assets/style.css")
 DATA = ("api/ping", "api/ward", "api/stream?name=bed", "api/recordings", "healthz")
+EXPORTS = ("beats", "windows", "alerts", "gaps", "recordings", "verdicts", "episodes")
 
 
 def commands():
@@ -61,6 +67,20 @@ def write_record(folder):
     return folder / "bed.csv"
 
 
+def write_waveforms(folder):
+    """A dated ECG with an arrest, and an optical pulse that is too fast."""
+    beats_s = np.delete(np.arange(0.5, 119, 0.8), range(100, 110))
+    ecg = np.resize(simulate_ecg(beats_s, 250), 120 * 250)
+    pulse = np.exp(np.sin(2 * np.pi * np.arange(120 * 100) / 40))
+    for name, signal in (
+        ("ecg", edfio.EdfSignal(ecg, 250, label="ECG II", physical_dimension="mV")),
+        ("pulse", edfio.EdfSignal(pulse, 100, label="PPG")),
+    ):
+        dated = edfio.Recording(startdate=date(2024, 3, 9))
+        edfio.Edf([signal], recording=dated).write(folder / f"{name}.edf")
+    return folder / "ecg.edf", folder / "pulse.edf"
+
+
 def fields(value, path=""):
     """The path of every field in some JSON, such as `.tiles[].name`."""
     if isinstance(value, list):
@@ -72,12 +92,18 @@ def fields(value, path=""):
 
 
 def outputs(folder):
-    """What a monitor of one record gives out: events, routes, metrics, exports and scores."""
-    record, store, events, log = write_record(folder), *(folder / name for name in "sel")
+    """What a monitor of some records gives out: events, routes, metrics, exports and scores."""
+    (labelled := folder / "labelled").mkdir()
+    record, waveforms = write_record(labelled), write_waveforms(folder)
+    store, events, log = (folder / name for name in "sel")
     flags = ("--speed", "max", "--port", 0, "--store", store, "--events", events)
-    with running("run", record, *flags, log=log):
+    sources = (record, *waveforms, "-", "--records", labelled)
+    with running("run", *sources, *flags, log=log, stdin=subprocess.PIPE) as monitor:
+        monitor.stdin.write(b"rr_ms\n800\n810\n")  # only a live bed can be discharged
+        monitor.stdin.flush()
         url = wait_for(lambda: re.search(r"http://\S+/", log.read_text()))[0]
-        wait_for(lambda: events.exists() and '"ended"' in events.read_text())
+        wait_for(lambda: events.exists() and events.read_text().count('"ended"') == 3)
+        wait_for(lambda: '"stdin"' in events.read_text())
         pages = {path: _fetch(url + path) for path in PAGES}
         found = {path: fields(json.loads(_fetch(url + path))) for path in DATA}
         found["metrics"] = set(re.findall(r"# TYPE (rrwatch_\w+)", pages["metrics"]))
@@ -85,13 +111,59 @@ def outputs(folder):
         found["api/acknowledge"] = {f"acknowledged {json.loads(answer)['acknowledged']}"}
         change = {"speed": "max", "paused": False, "seek_s": None}
         found["api/replay"] = fields(json.loads(_fetch(url + "api/replay?name=bed", change)))
+        found |= _review(url) | _tuning(url) | _controls(url)
+        wait_for(lambda: '"discharged"' in events.read_text())
     for event in parse_events(events.read_text()):
         found.setdefault(f"{event['type']} event", set()).update(fields(event))
     found["evaluate"] = fields(json.loads(command_line("evaluate", record, "--json").stdout))
+    found["hrv()"] = set(rrwatch.hrv(rrwatch.read(record).rr_ms))
     found = {name: sorted(values) for name, values in found.items()}
-    for what in ("beats", "windows", "alerts", "gaps", "recordings"):
-        table = command_line("export", store, "--what", what).stdout
+    for what, stream in (*((what, "bed") for what in EXPORTS), ("waveform", "ecg")):
+        table = command_line("export", store, "--what", what, "--stream", stream).stdout
         found[f"export {what}"] = table.splitlines()[0].split(",")
+    return found
+
+
+def _review(url):
+    span = {"onset_s": 10, "end_s": 20}
+    return _answers(
+        url,
+        ("api/moment?name=ecg&at=50&start=45&span=10", None),
+        ("api/moment?name=bed", None),
+        ("api/verdict?name=bed", {"verdict": "confirm", "id": "bed-1", "note": "seen"}),
+        ("api/verdict?name=bed", {"verdict": "missed", "kind": "af", **span}),
+        ("api/verdict?name=bed", {"verdict": "reviewed", **span}),
+        ("api/episodes?name=bed", None),
+    )
+
+
+def _tuning(url):
+    values = {"rhythm.bias": 0.75}
+    question = {"records": ["bed"], "values": values, "focus": "bed", "with_beats": True}
+    wait_for(lambda: not json.loads(_fetch(url + "api/tuning", question))["waiting"])
+    config = tomllib.loads(_fetch(url + "api/tuning/config?rhythm.bias=0.75"))
+    requests = ("api/tuning", question), ("api/tuning/apply", {"values": values})
+    return _answers(url, *requests) | {"api/tuning/config": fields(config)}
+
+
+def _controls(url):
+    return _answers(
+        url,
+        ("api/thresholds?name=bed", {"thresholds": {"bradycardia": {"limit_bpm": 45}}}),
+        ("api/thresholds", {"reset": True}),
+        ("api/thresholds", None),
+        ("api/bed?name=stdin", {"label": "Room 2"}),
+        ("api/bed?name=stdin", {"pause_s": 60}),
+        ("api/bed?name=stdin", {"discharge": True}),
+    )
+
+
+def _answers(url, *requests):
+    """The fields that each route answers with. A request with a body is a POST."""
+    found = {}
+    for path, body in requests:
+        answer = json.loads(_fetch(url + path, body))
+        found.setdefault(path.partition("?")[0], set()).update(fields(answer))
     return found
 
 

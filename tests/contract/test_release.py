@@ -50,12 +50,21 @@ def test_a_record_keeps_its_attributes(release, tmp_path):
     assert np.concatenate([each.rr_ms for each in record.items() if hasattr(each, "rr_ms")]).size
 
 
+def test_a_waveform_record_keeps_its_attributes(release, tmp_path):
+    record = rrwatch.read(surface.write_waveforms(tmp_path)[0])
+    assert {*release["record"], *release.get("waveform_record", ())} <= set(dir(record))
+    assert len(record.samples()) == 120 * 250
+
+
 def test_every_config_key_is_still_read(release, tmp_path):
     for table, keys in release["config"].items():
         (tmp_path / "config.toml").write_text(tomli_w.dumps({table: keys}))
         section = getattr(load_config(tmp_path / "config.toml"), table)
         for key, value in keys.items():
             assert getattr(section, key) == (tuple(value) if isinstance(value, list) else value)
+    if top_level := release.get("config_top_level"):
+        (tmp_path / "config.toml").write_text(tomli_w.dumps(top_level))
+        assert load_config(tmp_path / "config.toml").sources == tuple(top_level["sources"])
 
 
 def test_presets_and_source_urls_are_still_taken(release):
@@ -65,8 +74,12 @@ def test_presets_and_source_urls_are_still_taken(release):
         assert open_source(url, load_config())  # it checks the URL, and connects to nothing
 
 
-def test_events_routes_and_exports_keep_their_fields(release, tmp_path):
-    outputs = surface.outputs(tmp_path)
+@pytest.fixture(scope="module")
+def outputs(tmp_path_factory):
+    return surface.outputs(tmp_path_factory.mktemp("outputs"))
+
+
+def test_events_routes_and_exports_keep_their_fields(release, outputs):
     for name, released in release["outputs"].items():
         if name.startswith("export"):
             assert outputs[name][: len(released)] == released, name
