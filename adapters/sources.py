@@ -33,7 +33,7 @@ LIVE_SOURCES = {
 
 def open_source(spec: str, settings: SourceSettings) -> Source:
     if spec == "-":
-        return StandardInput(settings.files, among_others=len(settings.sources) > 1)
+        return StandardInput(settings.files)
     url = URL_SCHEME.match(spec)
     if url and url[1].lower() in LIVE_SOURCES:
         source: Source = import_module(LIVE_SOURCES[url[1].lower()]).open_source(spec, settings)
@@ -50,8 +50,7 @@ def load_recording(spec: str, settings: SourceSettings) -> Recording:
         path = physionet.fetch_record(spec, settings.physionet, settings.files)
     else:
         path = user_path(spec)
-    recording = read_file(path, settings.files, among_others=len(settings.sources) > 1)
-    return with_episode_file(recording, path)
+    return with_episode_file(read_file(path, settings.files), path)
 
 
 def load_waveform(

@@ -28,11 +28,8 @@ PAUSE_S = 3.0  # longer than any beat: whatever was going to come with the first
 
 
 class StandardInput(Source):
-    def __init__(
-        self, settings: FileSettings, descriptor: int = 0, among_others: bool = False
-    ) -> None:
-        self._settings, self._among_others = settings, among_others
-        self._descriptor = descriptor
+    def __init__(self, settings: FileSettings, descriptor: int = 0) -> None:
+        self._settings, self._descriptor = settings, descriptor
 
     async def __aiter__(self) -> AsyncIterator[Delivery]:
         pipe = _Pipe(self._descriptor)
@@ -54,7 +51,7 @@ class StandardInput(Source):
         try:
             while chunk := await pipe.read():
                 spool.write(chunk)
-            recording = formats.read_document(spool.document, self._settings, self._among_others)
+            recording = formats.read_document(spool.document, self._settings)
             yield Opened(recording.source, live=True, anonymous=True, origin=recording.origin)
             for item in recording.decoded():
                 yield item
@@ -63,7 +60,7 @@ class StandardInput(Source):
             spool.remove()
 
     async def _text(self, opening: bytes, pipe: "_Pipe") -> AsyncIterator[Opened | Decoded]:
-        settings = formats.options_for(formats.TEXT, self._settings, LABEL, self._among_others)
+        settings = formats.options_for(formats.TEXT, self._settings, LABEL)
         decoder = LineDecoder(opening, LABEL)
         reader = TableReader(LABEL, settings, WarnOnce(), live=True)
         chunk: bytes | None = opening

@@ -1,14 +1,17 @@
 """Tells from their labels what a file's signals are, and chooses the one with the beats."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 from adapters.files.document import listed, pick
-from adapters.files.settings import FileSettings
+from adapters.files.settings import FileSettings, ignoring
 from monitor.errors import InputError
 from monitor.feed import Channel, ChannelKind
 from monitor.intake.rates import LOWEST_RATES_HZ
+
+log = logging.getLogger("rrwatch")
 
 BLOCK_VALUES = 1 << 16  # about this many, over all channels, are read at a time
 
@@ -97,9 +100,6 @@ def described(file: str, channel: Channel, where: str) -> str:
 
 
 def check_rate(rate_hz: float, settings: FileSettings, file: str) -> None:
-    """A format that must state its rate is believed, so `--rate` can only agree with it."""
+    """Warns if `--rate` differs from the rate that the file states, which is the one used."""
     if settings.rate_hz is not None and abs(settings.rate_hz / rate_hz - 1) > 1e-4:
-        raise InputError(
-            f"{file} states its own sample rate, {rate_hz:g} Hz, and not {settings.rate_hz:g}; "
-            "leave out --rate"
-        )
+        log.warning("%s", ignoring(["rate_hz"], f"{file} states its own rate, {rate_hz:g} Hz"))

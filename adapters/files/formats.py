@@ -3,15 +3,16 @@
 import logging
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from msgspec import structs
 
 from adapters.files import archives, edf, ishne, wfdb_record
 from adapters.files.disk import looks_like_web_page
 from adapters.files.document import MOST_BYTES_WHOLE, OPENING_BYTES, Document
-from adapters.files.settings import FileSettings, option_of
+from adapters.files.settings import FileSettings, ignoring
 from adapters.files.spool import MOST_BYTES_PIPED, Spool
 from adapters.files.tables import reader
 from adapters.files.text import decode
@@ -22,10 +23,13 @@ from monitor.errors import InputError
 
 log = logging.getLogger("rrwatch")
 
+DEFAULTS = structs.asdict(FileSettings())
 # The keys of [files] that mean something for each kind of file.
 SIGNALS = frozenset({"channel", "column", "ecg", "signal", "rate_hz"})
-FIELDS = SIGNALS | {"unit"}
-TABLES = FIELDS | {"separator", "skip_lines", "part"}
+FIELDS = SIGNALS | {"unit", "part", "skip_bad_rows"}
+TABLES = FIELDS | {"separator", "skip_lines"}
+
+ReadOut = TypeVar("ReadOut")
 
 
 class Format(NamedTuple):
@@ -40,6 +44,8 @@ class Format(NamedTuple):
     """For files whose start is damaged, so that the message can say so."""
     streams: bool = False
     """Otherwise it is read whole, up to `MOST_BYTES_WHOLE`."""
+    tentative: tuple[str, ...] = ()
+    """Options that are meant for other formats, and are ignored if the file fails with them."""
 
 
 FORMATS = (
@@ -48,21 +54,23 @@ FORMATS = (
         r"(0 {7}|.BIOSEMI)[^\n]{160}\d\d\D\d\d",
         *(edf.read, edf.read_series, SIGNALS, ("edf", "bdf")),
         streams=True,
+        tentative=("column",),
     ),
     Format("ISHNE", r"ISHNE1\.0", ishne.read, ishne.read_series, SIGNALS, streams=True),
     Format("FIT", r"[\x0c\x0e].{7}\.FIT", fit.read, endings=("fit",)),
-    Format("Polar HRM", r"\s*\[Params\]", sections.read_hrm, options=frozenset({"unit"})),
-    Format("SDF", r"\s*\[HEADER\]", sections.read_sdf, options=frozenset({"unit"})),
+    Format("Polar HRM", r"\s*\[Params\]", sections.read_hrm),
+    Format("SDF", r"\s*\[HEADER\]", sections.read_sdf),
     Format(
         "Kubios",
         r"\W*HRV ANALYSIS RESULTS|.*\nRR INTERVAL DATA",
         kubios.read,
-        options=frozenset({"column", "unit"}),
+        options=frozenset({"column", "unit", "rate_hz", "skip_bad_rows"}),
     ),
     Format(
         "JSON",
         r'((```|//)[^\n]*\n)*\s*(\{\s*"|\[\s*([{\[]|[-\d.]+\s*[,\]]))',
-        *(json_fields.read, json_fields.read_series, FIELDS | {"part"}, ("json",)),
+        *(json_fields.read, json_fields.read_series, FIELDS, ("json",)),
+        tentative=("channel", "rate_hz"),
     ),
     Format("Apple Health", r"\s*<.{0,200}\bHealthData\b", apple_health.read, streams=True),
     Format("Excel", r"PK\x03\x04", workbook.read, workbook.read_series, TABLES, streams=True),
@@ -71,6 +79,7 @@ WFDB = Format(
     "WFDB",
     "",
     *(wfdb_record.read, wfdb_record.read_series, SIGNALS | {"annotator", "rhythm_annotator"}),
+    tentative=("column",),
 )
 TEXT = Format("text", "", reader.read, reader.read_series, TABLES, streams=True)
 
@@ -89,27 +98,21 @@ FOREIGN = (
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
-def read_file(path: Path, settings: FileSettings, among_others: bool = False) -> Recording:
-    return read_document(open_document(path), settings, among_others)
+def read_file(path: Path, settings: FileSettings) -> Recording:
+    return read_document(open_document(path), settings)
 
 
-def read_document(
-    document: Document, settings: FileSettings, among_others: bool = False
-) -> Recording:
-    """It is an error if it holds no beats.
-
-    `among_others` says that the options are shared with other sources, and may be meant for those.
-    """
+def read_document(document: Document, settings: FileSettings) -> Recording:
+    """It is an error if it holds no beats."""
     document, kind, settings = _identified(document, settings)
-    settings = options_for(kind, settings, document.label, among_others)
-    recording = kind.read(document, settings)
-    if isinstance(recording, WaveformRecording):
-        recording.require_beats()
-    elif settings.kind:
-        raise InputError(
-            f"{document} holds intervals, and no waveform; leave out {settings.kind_option}"
-        )
-    return recording
+
+    def read(document: Document, settings: FileSettings) -> Recording:
+        recording = kind.read(document, settings)
+        if isinstance(recording, WaveformRecording):
+            recording.require_beats()
+        return recording
+
+    return _with_options(read, kind, document, settings)
 
 
 def read_series(document: Document, settings: FileSettings) -> Floats | None:
@@ -118,18 +121,14 @@ def read_series(document: Document, settings: FileSettings) -> Floats | None:
     None for files that hold nothing but beats, such as WFDB annotations and FIT.
     """
     document, kind, settings = _identified(document, settings)
-    if kind.read_series is None:
-        return None
-    return kind.read_series(document, options_for(kind, settings, document.label))
+    return _with_options(kind.read_series, kind, document, settings) if kind.read_series else None
 
 
 def read_waveform(path: Path, settings: FileSettings) -> WaveformRecording | None:
     """The file's waveform, even if it has beats of its own. None if it holds none."""
     document, kind, settings = _identified(open_document(path), settings)
-    if kind is WFDB:
-        record = wfdb_record.Record(document, settings)
-        return record.waveform() if record.has_signal else None
-    recording = kind.read(document, options_for(kind, settings, document.label))
+    read = wfdb_record.read_waveform if kind is WFDB else kind.read
+    recording = _with_options(read, kind, document, settings)
     return recording if isinstance(recording, WaveformRecording) else None
 
 
@@ -193,26 +192,43 @@ def _identified(
     return document, format_of(document.opening(), document.label, document.ending), settings
 
 
-def options_for(
-    kind: Format, settings: FileSettings, label: str, among_others: bool = False
-) -> FileSettings:
-    """No option is passed over in silence."""
-    defaults = structs.asdict(FileSettings())
-    given = (key for key in defaults if getattr(settings, key) != defaults[key])
-    # Leave to skip bad rows is obeyed by a file that has none.
-    idle = [key for key in given if key not in kind.options and key != "skip_bad_rows"]
-    if settings.reads_all_cells and "separator" not in kind.options:
-        idle = [*{*idle, "column"}]
-    elif settings.channel is not None and settings.picked != settings.channel and not idle:
-        # Each picks the signal, so one is idle: the one that is not meant for this kind of file.
-        idle = ["channel" if "unit" in kind.options else "column"]
-    if not idle:
-        return settings
-    options = " and ".join(map(option_of, idle))
-    problem = f"{label} is read as {kind.name}, to which {options} cannot apply"
-    if not among_others:
-        raise InputError(f"{problem}; leave {'them' if len(idle) > 1 else 'it'} out")
-    log.warning("%s; it is read without", problem)
-    if settings.unit == "samples" and {"rate_hz", "unit"} & {*idle}:
-        idle += ["rate_hz", "unit"]  # they go together
-    return structs.replace(settings, **{key: defaults[key] for key in idle})
+def _with_options(
+    read: Callable[[Document, FileSettings], ReadOut],
+    kind: Format,
+    document: Document,
+    settings: FileSettings,
+) -> ReadOut:
+    settings = options_for(kind, settings, document.label)
+    try:
+        return read(document, settings)
+    except InputError as error:
+        if tentative := [key for key in _given(settings) if key in kind.tentative]:
+            with suppress(InputError):
+                content = read(document, _without(tentative, settings))
+                log.warning("%s", ignoring(tentative, error))
+                return content
+        raise
+
+
+def options_for(kind: Format, settings: FileSettings, label: str) -> FileSettings:
+    """Without those that cannot affect this kind of file, which are named in a warning."""
+    idle = [key for key in _given(settings) if key not in kind.options]
+    if "column" in kind.options and settings.column is not None:
+        if settings.reads_all_cells or (kind is WFDB and settings.annotator):
+            idle += [] if "separator" in kind.options else ["column"]
+        elif "channel" in kind.options and settings.channel not in (None, settings.column):
+            # Both pick the signal: a table goes by its column, and any other file by its channel.
+            idle.append("channel" if "unit" in kind.options else "column")
+    if idle:
+        log.warning("%s", ignoring(idle, f"{label} is read as {kind.name}"))
+    return _without(idle, settings)
+
+
+def _given(settings: FileSettings) -> list[str]:
+    return [key for key, default in DEFAULTS.items() if getattr(settings, key) != default]
+
+
+def _without(keys: list[str], settings: FileSettings) -> FileSettings:
+    if settings.unit == "samples" and {"rate_hz", "unit"} & {*keys}:
+        keys = [*keys, "rate_hz", "unit"]  # the rate belongs to that unit
+    return structs.replace(settings, **{key: DEFAULTS[key] for key in keys})

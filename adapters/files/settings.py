@@ -1,5 +1,6 @@
 """What a user can state about a file, where the file does not say."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 from monitor.errors import InputError
@@ -42,10 +43,6 @@ class FileSettings(Section, frozen=True):
         return "ecg" if self.ecg else self.signal
 
     @property
-    def kind_option(self) -> str:
-        return "--ecg" if self.ecg else f"--signal {self.signal}"
-
-    @property
     def picked(self) -> int | str | None:
         """A table's columns are its channels, so either option picks either."""
         return self.channel if self.column is None or self.reads_all_cells else self.column
@@ -55,5 +52,7 @@ class FileSettings(Section, frozen=True):
         return str(self.column).casefold() == "all"
 
 
-def option_of(key: str) -> str:
-    return "--" + key.removesuffix("_hz").replace("_", "-")
+def ignoring(keys: Iterable[str], why: object) -> str:
+    """The warning for options that cannot affect a file. They never stop it from being read."""
+    options = ("--" + key.removesuffix("_hz").replace("_", "-") for key in keys)
+    return f"ignoring {' and '.join(options)}: {why}"

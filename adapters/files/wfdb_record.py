@@ -1,5 +1,6 @@
 """Finds the files of a WFDB record, and reads its beats or its signals, and its rhythm labels."""
 
+import logging
 from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 
 from adapters.files.channels import beats_first, check_rate, described, only_channel
 from adapters.files.document import Document
-from adapters.files.settings import FileSettings
+from adapters.files.settings import FileSettings, ignoring
 from adapters.files.wfdb_annotations import Annotations, parse_annotations
 from adapters.files.wfdb_header import Header, parse_header
 from adapters.files.wfdb_signal import Signals
@@ -18,6 +19,8 @@ from monitor.errors import InputError
 from monitor.feed import Gap, Samples
 from monitor.scoring.beats import runs
 from monitor.settings import IntervalSettings
+
+log = logging.getLogger("rrwatch")
 
 # In order of preference: audited beats before a detector's.
 ANNOTATORS = ("atr", "ecg", "qrs", "qrsc", "wqrs", "gqrs", "sqrs")
@@ -49,6 +52,11 @@ def read(file: Document, settings: FileSettings) -> Recording:
 def read_series(file: Document, settings: FileSettings) -> Floats | None:
     record = Record(file, settings)
     return record.series() if record.is_read_as_signal else None
+
+
+def read_waveform(file: Document, settings: FileSettings) -> WaveformRecording | None:
+    record = Record(file, settings)
+    return record.waveform() if record.has_signal else None
 
 
 def read_record(path: Path, settings: FileSettings | None = None) -> Recording:
@@ -117,10 +125,7 @@ class Record:
     def waveform(self) -> WaveformRecording:
         signals, label = self._signals, str(self._stem)
         if self._settings.annotator:
-            raise InputError(
-                f"{label}: beats are to be found in its signal, and not taken from "
-                f".{self._settings.annotator}; leave out --annotator, or what asks for the signal"
-            )
+            log.warning("%s", ignoring(["annotator"], f"{label} is read from its signal"))
         wanted = signals.readable(beats_first(signals.channels(), self._settings, label))
         index, channel = next(iter(wanted.items()))
         check_rate(channel.rate_hz, self._settings, label)

@@ -285,32 +285,41 @@ def test_apple_health_refusals(tmp_path, content, cause):
 
 
 @pytest.mark.parametrize(
-    ("content", "settings", "advice"),
+    ("content", "settings", "ignored"),
     [
-        (PLAIN, {"annotator": "qrs"}, "--annotator cannot apply"),
-        (PLAIN, {"part": 2}, "leave out --part"),
-        (PLAIN, {"rate_hz": 250, "unit": "ms"}, "leave out --rate"),
-        (PLAIN, {"column": 1, "channel": 2}, "--channel cannot apply"),
-        (rows("{ms}", "RR"), {"rate_hz": 250}, "leave out --rate"),
-        (rows("{at:%H:%M:%S.%f}"), {"unit": "ms"}, "leave out --unit"),
-        (LAYOUTS["JSON list"], {"rate_hz": 250}, "leave out --rate"),
-        (LAYOUTS["JSON list"], {"skip_lines": 2}, "--skip-lines cannot apply"),
-        (LAYOUTS["Polar hrm"], {"unit": "s"}, "leave out --unit"),
-        (LAYOUTS["Polar hrm"], {"signal": "ppg"}, "--signal cannot apply"),
-        (holter(1), {"rate_hz": 500}, "leave out --rate"),
-        (holter(1), {"unit": "ms"}, "--unit cannot apply"),
-        (holter(1), {"signal": "ppg"}, "no signal that is labelled as optical pulse"),
+        (PLAIN, {"annotator": "qrs"}, "--annotator"),
+        (PLAIN, {"part": 2}, "--part"),
+        (PLAIN, {"rate_hz": 250, "unit": "ms"}, "--rate"),
+        (PLAIN, {"column": 1, "channel": 2}, "--channel"),
+        (PLAIN, {"column": 1, "channel": 2, "annotator": "qrs"}, "--annotator and --channel"),
+        (rows("{ms}", "RR"), {"rate_hz": 250}, "--rate"),
+        (rows("{at:%H:%M:%S.%f}", "", [1, *RR_MS], [0, *TIME_MS]), {"unit": "ms"}, "--unit"),
+        (rows("{at:%H:%M:%S.%f}", "", [1, *RR_MS], [0, *TIME_MS]), {"rate_hz": 250}, "--rate"),
+        (LAYOUTS["JSON list"], {"rate_hz": 250}, "--rate"),
+        (LAYOUTS["JSON list"], {"channel": "II"}, "--channel"),
+        (LAYOUTS["JSON list"], {"skip_lines": 2}, "--skip-lines"),
+        (LAYOUTS["Polar hrm"], {"unit": "s"}, "--unit"),
+        (LAYOUTS["Polar hrm"], {"signal": "ppg"}, "--signal"),
+        (LAYOUTS["Polar hrm"], {"unit": "samples", "rate_hz": 500}, "--unit and --rate"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
-def test_an_option_that_cannot_be_obeyed_is_refused(tmp_path, content, settings, advice):
-    assert advice in refused(tmp_path, content, **settings)
+def test_intervals_are_read_without_an_idle_option(tmp_path, caplog, content, settings, ignored):
+    assert read(tmp_path, content, **settings).rr_ms.tolist() == RR_MS
+    assert [message.partition(":")[0] for message in caplog.messages] == [f"ignoring {ignored}"]
 
 
-def test_an_option_meant_for_another_source_is_only_warned_of(tmp_path, caplog):
-    settings = FileSettings(annotator="qrs")
-    assert_is_the_series(read_file(saved(tmp_path, PLAIN), settings, among_others=True))
-    assert "--annotator cannot apply" in caplog.text
+@pytest.mark.parametrize(
+    ("settings", "ignored"), [({"rate_hz": 500}, "--rate"), ({"unit": "ms"}, "--unit")]
+)
+def test_a_holter_file_is_read_without_an_idle_option(tmp_path, caplog, settings, ignored):
+    expected = read(tmp_path, holter(1)).rr_ms.tolist()
+    assert read(tmp_path, holter(1), **settings).rr_ms.tolist() == expected
+    assert f"ignoring {ignored}: " in caplog.text
+
+
+def test_a_signal_that_the_file_could_hold_and_does_not_is_refused(tmp_path):
+    assert "no signal that is labelled as optical" in refused(tmp_path, holter(1), signal="ppg")
 
 
 @pytest.mark.parametrize(

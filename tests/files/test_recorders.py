@@ -270,8 +270,16 @@ def test_the_unit_overrules_the_shape_of_values_but_not_their_stamps(tmp_path):
     assert "leave out --unit" in refused(tmp_path, lines("{t},{adc}"), unit="ms")
 
 
-def test_the_unit_does_not_overrule_a_header_that_names_sensor_and_rate(tmp_path):
-    assert "leave out --unit" in refused(tmp_path, WAVEFORMS["OpenSignals"], unit="ms")
+def test_the_unit_does_not_overrule_a_header_that_names_sensor_and_rate(tmp_path, caplog):
+    expected = read(tmp_path, WAVEFORMS["OpenSignals"]).rr_ms.tolist()
+    for text, settings in (
+        (WAVEFORMS["OpenSignals"], {}),
+        ("ECG\n" + lines("{adc}"), {"rate_hz": RATE_HZ}),
+        (lines("{adc}"), {"rate_hz": RATE_HZ, "ecg": True}),
+    ):
+        caplog.clear()
+        assert read(tmp_path, text, unit="ms", **settings).rr_ms == pytest.approx(expected, abs=1)
+        assert caplog.text.count("ignoring --unit: ") == 1
     assert_is_the_series(read(tmp_path, "Sample rate: 250 Hz\nECG\n" + PLAIN, unit="ms"))
 
 

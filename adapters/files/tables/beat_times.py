@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from adapters.files.settings import FileSettings
+from adapters.files.settings import FileSettings, ignoring
 from adapters.files.tables.columns import Column, TimeReader
 from adapters.files.tables.intervals import MISSING, Marks, settle_unit, unit_in_words
 from adapters.files.tables.rows import flagged
@@ -28,7 +28,7 @@ class BeatTimeReader:
         self._rate_hz = settings.rate_hz
         where = f"{opening.label}, steps of {column.name}"
         steps = np.diff(column.values)
-        self._unit: Unit = "s"
+        self.unit: Unit = "s"
         unit_s = 1.0
         if column.is_stamps or column.epoch_unit_s or column.unit in ("us", "ns", "min", "h"):
             unit_s = column.known_unit_s or 1.0
@@ -38,14 +38,14 @@ class BeatTimeReader:
                     "times; export the intervals, or times with milliseconds"
                 )
             if settings.unit and unit_s != {"s": 1, "ms": 1e-3}.get(settings.unit):
-                raise InputError(f"{opening.label}: {column.name} shows its unit; leave out --unit")
-            settle_unit(steps * unit_s, where, "s", FileSettings(rate_hz=settings.rate_hz))
+                opening.warn(ignoring(["unit"], f"{opening.label}: {column.name} shows its unit"))
+            settle_unit(steps * unit_s, where, "s", FileSettings())
             self.source = f"{opening.label}: beat times, from {column.name}"
         else:
             in_samples = settings.rate_hz and not column.unit and not (column.values % 1).any()
             stated = "samples" if in_samples else column.unit
-            self._unit = settle_unit(steps, where, stated, settings)
-            unit = unit_in_words(self._unit, settings)
+            self.unit = settle_unit(steps, where, stated, settings)
+            unit = unit_in_words(self.unit, settings)
             self.source = f"{opening.label}: beat times in {unit}, from {column.name}"
         self.origin = column.first_moment(opening)
         self._times = TimeReader(column, unit_s)
@@ -95,8 +95,8 @@ class BeatTimeReader:
         known = np.concatenate(([self._last], times[row_of]))
         self._last = float(known[-1])
         self._note_rhythms(table, row_of.tolist(), known[1:].tolist())
-        rr_ms = to_ms(np.diff(known), self._unit, self._rate_hz)
-        if self._unit != "samples":
+        rr_ms = to_ms(np.diff(known), self.unit, self._rate_hz)
+        if self.unit != "samples":
             rr_ms = rr_ms.round(self._decimals)
         for row in row_of[rr_ms < 0][:1]:
             raise table.error(row, "time runs backwards; sort the beats, or split the file")
@@ -130,7 +130,7 @@ class BeatTimeReader:
                 edges_s.append(self._since_first_s(time))
 
     def _since_first_s(self, time: float) -> float:
-        return float(to_ms(np.array(time - self._first), self._unit, self._rate_hz)) / 1000
+        return float(to_ms(np.array(time - self._first), self.unit, self._rate_hz)) / 1000
 
 
 def _following(is_marked: Bools, last_was: bool) -> tuple[Bools, bool]:

@@ -109,16 +109,15 @@ class Chooser:
         settings, values = self._settings, column.values
         where = f"{self._table.label}: {column.name}"
         if settings.kind:
-            if settings.unit:
-                raise InputError(f"{where}: --unit is for intervals, not samples; leave it out")
             return True
         if column.role == "interval" or settings.unit:
-            # The user's word overrules the shape of the values, but not what the file says.
-            by_shape = "" if settings.unit else waveform_evidence(values)
-            by_file = self._evidence_of_stamps(column) or self._evidence_of_header(column)
-            if evidence := by_file or by_shape:
+            # `--unit` overrules the shape of the values, but not their stamps.
+            by_stamps = self._evidence_of_stamps(column)
+            if column.role in NAMES and (by_stamps or self._has_rate_and_shape(column)):
+                return True
+            if evidence := by_stamps or ("" if settings.unit else waveform_evidence(values)):
                 fix = "leave out --unit" if settings.unit else "add --signal ecg or ppg"
-                insist = "; for intervals add --unit ms or s" if evidence == by_shape else ""
+                insist = "" if by_stamps else "; for intervals add --unit ms or s"
                 raise InputError(
                     f"{where} does not hold one interval for each beat: {evidence}; "
                     f"if it is a waveform, {fix}{insist}"
@@ -149,12 +148,10 @@ class Chooser:
             )
         return rate_hz is not None and not could_be_heart_rate(values)
 
-    def _evidence_of_header(self, column: Column) -> str:
-        """Intervals may stand under the name and rate of their ECG, so the shape must agree."""
-        is_named = column.role in NAMES and self._states_rate
-        if is_named and waveform_evidence(column.values, expected=True):
-            return "the file names its sensor and sample rate"
-        return ""
+    def _has_rate_and_shape(self, column: Column) -> bool:
+        """A rate alone proves nothing: exports of intervals often state that of their ECG."""
+        has_rate = self._states_rate or self._settings.rate_hz
+        return bool(has_rate and waveform_evidence(column.values, expected=True))
 
     def _evidence_of_stamps(self, column: Column) -> str:
         """A log may have a row for each sample, and fill this cell only when a beat comes."""

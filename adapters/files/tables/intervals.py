@@ -45,12 +45,12 @@ class IntervalReader:
         if column.unit == "ms" and values.min() >= 1:  # a slow heart's may all be like 1,023
             values = np.where((values < 10) & (values % 1 > 0), values * 1000, values)
         stated = "ms" if _is_named_ms(column) else column.unit
-        self._unit = settle_unit(values, where, stated, settings)
-        self.source = f"{opening.label}: intervals in {unit_in_words(self._unit, settings)}"
+        self.unit = settle_unit(values, where, stated, settings)
+        self.source = f"{opening.label}: intervals in {unit_in_words(self.unit, settings)}"
         if len(opening.headings) > 1 or opening.headings[0]:
             self.source += f", from {column.name}"
         # Whatever the other rows are like, 1,023 ms is a second and not a thousandth of one.
-        self._thousands_below = 0 if self._unit == "s" else 100 if column.thousands_below else 10
+        self._thousands_below = 0 if self.unit == "s" else 100 if column.thousands_below else 10
         # A log with a row for each packet or sample leaves the cell empty when no beat came.
         is_packets = self._width < max(map(len, opening.rows)) or column.per_row > 1
         self._is_sparse = bool(times) and (
@@ -122,7 +122,7 @@ class IntervalReader:
     def _to_ms(self, cells: list[str]) -> Floats:
         values = numbers(cells, self._thousands_below)
         values[(values < 0) | (values > LARGEST_VALUE)] = np.nan
-        return to_ms(values, self._unit, self._settings.rate_hz) + 0.0  # -0 becomes 0
+        return to_ms(values, self.unit, self._settings.rate_hz) + 0.0  # -0 becomes 0
 
     def _one_a_row(self, table: Table) -> tuple[Floats, Bools]:
         """Each row's cell as one interval, and the rows that need a closer look."""
@@ -233,17 +233,6 @@ class Clocks:
 
 def settle_unit(values: Floats, where: str, stated: str, settings: FileSettings) -> Unit:
     """`stated` is the unit that the file gives, if any. The user's goes before it."""
-    unit = _unit(values, where, stated, settings)
-    if settings.rate_hz and unit != "samples":
-        fix = "" if settings.unit else ", or if they are counted in samples, add --unit samples"
-        raise InputError(
-            f"{where}: intervals in {unit_in_words(unit, settings)} have no sample rate; "
-            f"leave out --rate{fix}"
-        )
-    return unit
-
-
-def _unit(values: Floats, where: str, stated: str, settings: FileSettings) -> Unit:
     if settings.unit == "samples" or (settings.unit and not could_be_heart_rate(values)):
         return settings.unit
     if stated == "1/1024":

@@ -12,7 +12,7 @@ import numpy as np
 from msgspec import structs
 
 from adapters.files.document import MOST_BYTES_CHECKED, Document, listed, pick
-from adapters.files.settings import FileSettings
+from adapters.files.settings import FileSettings, ignoring
 from adapters.files.tables.beat_times import BeatTimeReader
 from adapters.files.tables.cells import kind_of
 from adapters.files.tables.choice import Chooser
@@ -248,7 +248,7 @@ def _chosen_part(
     layout, table = _opening_table(opening, label, settings, WarnOnce())
     if not (parts := Parts(table)).columns:
         if not find_events(table, settings):
-            raise InputError(f"{label} is all one recording; leave out --part")
+            table.warn(ignoring(["part"], f"{label} is all one recording"))
         return label, lines, settings
     found: dict[str, None] = {}
     for rows in map(RowSplitter(label, layout).push, batches):
@@ -289,6 +289,11 @@ def _make_plan(lines: list[str], label: str, settings: FileSettings, warn: Warn)
         rows_needed = _rows_needed(layout, opening, column, times)
         if layout.preamble.rate_hz and column.role != "interval" and not settings.unit:
             rows_needed = FEWEST_TO_JUDGE
+    if isinstance(reader, WaveformReader):
+        if settings.unit:
+            warn(ignoring(["unit"], f"{label} holds samples, and not intervals"))
+    elif settings.rate_hz and reader.unit != "samples":
+        warn(ignoring(["rate_hz"], f"{reader.source}; for counts of samples, add --unit samples"))
     parts = Parts(opening)
     return Plan(layout, is_list, events, parts, reader, len(opening.rows), int(rows_needed))
 

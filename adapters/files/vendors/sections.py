@@ -21,8 +21,8 @@ log = logging.getLogger("rrwatch")
 POLAR_RR_MODE = "238"
 
 
-def read_hrm(document: Document, settings: FileSettings) -> Recording:
-    text = _text(document, settings)
+def read_hrm(document: Document, _: FileSettings) -> Recording:
+    text = decode(document.whole())
     mode = _setting(text, "Interval")
     if mode != POLAR_RR_MODE and mode.isdecimal():
         raise InputError(
@@ -43,16 +43,10 @@ def read_hrm(document: Document, settings: FileSettings) -> Recording:
     return recording
 
 
-def read_sdf(document: Document, settings: FileSettings) -> Recording:
-    text = _text(document, settings)
+def read_sdf(document: Document, _: FileSettings) -> Recording:
+    text = decode(document.whole())
     started = re.sub(r"[.:]", " ", _setting(text, "STARTTIME"))
     return _read_section(document, text, "CUSTOM1", _moment(started, "%d %m %Y %H %M %S"))
-
-
-def _text(document: Document, settings: FileSettings) -> str:
-    if settings.unit not in (None, "ms"):
-        raise InputError(f"{document} is of a format that is always in ms; leave out --unit")
-    return decode(document.whole())
 
 
 def _setting(text: str, key: str) -> str:
