@@ -16,6 +16,7 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.feed import Channel
+from monitor.store.channels import StoredChannel
 from monitor.store.reader import StoredRecording, StoreReader, resampled
 from monitor.store.verdicts import merged
 
@@ -28,8 +29,7 @@ MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM9
 
 
 class _Signal(NamedTuple):
-    place: int
-    channel: Channel
+    stored: StoredChannel
     lowest: float
     """The physical value at `LOWEST`."""
     highest: float
@@ -48,11 +48,10 @@ class EdfWriter:
 
     def __init__(self, reader: StoreReader, recording: StoredRecording) -> None:
         self._reader, self._recording = reader, recording
-        channels = enumerate(reader.channels(recording.id))
-        self._signals = [signal for each in channels if (signal := self._survey(*each))]
+        self._signals = [*filter(None, map(self._survey, reader.stored_channels(recording.id)))]
         if not self._signals:
             raise no_waveform(recording)
-        rates_hz = [signal.channel.rate_hz for signal in self._signals]
+        rates_hz = [signal.stored.channel.rate_hz for signal in self._signals]
         self._record_s = _record_length_s(rates_hz)
         self._counts = [max(round(rate_hz * self._record_s), 1) for rate_hz in rates_hz]
         self.start_s = math.floor(min(signal.first_s for signal in self._signals))
@@ -80,8 +79,8 @@ class EdfWriter:
             end_s = start_s + len(records) * self._record_s
             columns = []
             for signal, count in zip(self._signals, self._counts, strict=True):
-                span = (signal.place, start_s - 1, end_s + 1)
-                parts = self._reader.waveforms(self._recording.id, *span)
+                span = (signal.stored, start_s - 1, end_s + 1)
+                parts = self._reader.waveforms_of(self._recording.id, *span)
                 samples = resampled(parts, start_s, count / self._record_s, count * len(records))
                 if records.stop == self._records:
                     _hold_to_the_end(samples[-count:])
@@ -89,10 +88,11 @@ class EdfWriter:
             notes = np.frombuffer(b"".join(map(self._annotation_signal, records)), "<i2")
             yield np.hstack([*columns, notes.reshape(len(records), -1)]).tobytes()
 
-    def _survey(self, index: int, channel: Channel) -> _Signal | None:
+    def _survey(self, stored: StoredChannel) -> _Signal | None:
+        channel = stored.channel
         lowest, highest, is_digital = math.inf, -math.inf, channel.scale != 0
         first_s, end_s, missing_s = math.inf, -math.inf, []
-        for part in self._reader.waveforms(self._recording.id, index):
+        for part in self._reader.waveforms_of(self._recording.id, stored):
             known = np.isfinite(part.values)
             if known.any():
                 samples, values = part.samples[known], part.values[known]
@@ -108,16 +108,20 @@ class EdfWriter:
             return None
         extremes = (float(lowest), float(highest)) if lowest <= highest else (0.0, 0.0)
         limits = _limits(channel, *extremes, is_digital)
-        return _Signal(index, channel, *limits, first_s, end_s, missing_s)
+        return _Signal(stored, *limits, first_s, end_s, missing_s)
 
     def _annotations(self) -> Iterator[bytes]:
-        first = self._signals[0]
         end_s = self.start_s + self._records * self._record_s
-        missing_s = [(self.start_s, first.first_s), *first.missing_s, (first.end_s, end_s)]
-        notes = [
-            (start_s, stop_s, "no samples")
-            for start_s, stop_s in merged(np.round(missing_s, 5)).tolist()
-        ]
+        first_s, *others_s = (
+            np.round([(self.start_s, each.first_s), *each.missing_s, (each.end_s, end_s)], 5)
+            for each in self._signals
+        )
+        notes = [(start_s, stop_s, "no samples") for start_s, stop_s in merged(first_s).tolist()]
+        for signal, missing_s in zip(self._signals[1:], others_s, strict=True):
+            text = f"no samples: {_ascii(signal.stored.channel.label).decode()}"
+            # Signals at different rates end a sample apart, which is not worth a note.
+            own_s = merged(missing_s, without=first_s).tolist()
+            notes += [(from_s, to_s, text) for from_s, to_s in own_s if to_s - from_s > 0.1]
         for episode in self._reader.episodes(self._recording):
             verdict = f" ({episode.judgement})" if episode.verdict else ""
             notes.append((episode.onset_s, episode.end_s, episode.kind + verdict))
@@ -153,10 +157,10 @@ class EdfWriter:
             (_number(self._record_s), 8),
             (count, 4),
         ]
-        rows = [
-            (_label(s.channel), "", s.channel.unit, _number(s.lowest), _number(s.highest), samples)
-            for s, samples in zip(self._signals, self._counts, strict=True)
-        ]
+        rows = []
+        for signal, samples in zip(self._signals, self._counts, strict=True):
+            channel, limits = signal.stored.channel, map(_number, (signal.lowest, signal.highest))
+            rows.append((_label(channel), "", channel.unit, *limits, samples))
         rows.append(("EDF Annotations", "", "", "-1", "1", self._annotation_words))
         columns = zip(*((*row[:5], LOWEST, HIGHEST, "", row[5], "") for row in rows), strict=True)
         for column, width in zip(columns, (16, 80, 8, 8, 8, 8, 8, 80, 8, 32), strict=True):

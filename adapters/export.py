@@ -1,7 +1,6 @@
 """Writes what a store holds as CSV."""
 
-import csv
-import io
+import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -11,10 +10,13 @@ from typing import Any, TextIO
 import numpy as np
 
 from adapters.edf_writer import no_waveform
-from adapters.spreadsheet import as_text
+from adapters.spreadsheet import as_text, csv_lines
 from monitor.errors import InputError
-from monitor.feed import Channel, Waveform
+from monitor.feed import Waveform
+from monitor.store.channels import StoredChannel, identity
 from monitor.store.reader import StoredRecording, StoreReader
+
+log = logging.getLogger("rrwatch")
 
 Rows = Iterator[list[Any]]
 
@@ -33,7 +35,7 @@ def export_csv(
         file.writelines(_waveform(reader, recordings, channel))
     else:
         rows = ([_cell(value) for value in row] for row in TABLES[what](reader, recordings))
-        csv.writer(file, lineterminator="\n").writerows(rows)
+        file.writelines(csv_lines(rows))
 
 
 def _has_repeats(recordings: list[StoredRecording]) -> bool:
@@ -58,26 +60,38 @@ def _waveform(
     held = [each for each in recordings if reader.waveform_span_s(each.id)]
     if recordings and not held:
         raise no_waveform(recordings[-1])
-    indices = [_channel_index(reader.channels(each.id), channel, each) for each in held]
+    chosen = [_chosen(reader.stored_channels(each.id), channel, each.id) for each in held]
+    if len(units := sorted({each.channel.unit or "no unit" for each in chosen})) > 1:
+        log.warning("the recordings differ in unit (%s); each keeps its own", ", ".join(units))
     numbered = _has_repeats(held)
     yield f"stream,time_s,value{',recording' * numbered}\n"
-    for recording, index in zip(held, indices, strict=True):
-        csv.writer(line := io.StringIO()).writerow([as_text(recording.stream), ""])
-        start, end = line.getvalue().removesuffix("\r\n"), f",{recording.id}" * numbered + "\n"
-        for part in reader.waveforms(recording.id, index):
+    for recording, stored in zip(held, chosen, strict=True):
+        (line,) = csv_lines([[as_text(recording.stream), ""]])
+        start, end = line.removesuffix("\n"), f",{recording.id}" * numbered + "\n"
+        for part in reader.waveforms_of(recording.id, stored):
             times_s = part.start_s + np.arange(len(part.values)) / part.rate_hz
             rows = zip(times_s.tolist(), _sample_cells(part), strict=True)
             yield "".join([f"{start}{time_s:.6f},{cell}{end}" for time_s, cell in rows])
 
 
-def _channel_index(channels: list[Channel], wanted: str | None, recording: StoredRecording) -> int:
-    if wanted is None:
-        return 0
-    for index, channel in enumerate(channels):
-        if wanted.strip().casefold() in (str(index + 1), channel.label.casefold()):
-            return index
-    held = ", ".join(f"{number} ({each.label})" for number, each in enumerate(channels, 1))
-    raise InputError(f"recording {recording.id} has no channel {wanted!r}; it has {held}")
+def _chosen(channels: list[StoredChannel], wanted: str | None, recording: int) -> StoredChannel:
+    """By its label or its number; by default, whichever the beats were taken from."""
+    held = ", ".join(f"{n} ({each.channel.label})" for n, each in enumerate(channels, 1))
+    fitting = [
+        each
+        for number, each in enumerate(channels, 1)
+        if (wanted is None and any(index == 0 for index, _, _ in each.places))
+        or (wanted and wanted.strip().casefold() in (str(number), each.channel.label.casefold()))
+    ]
+    if not fitting:
+        raise InputError(f"recording {recording} has no channel {wanted!r}; it has {held}")
+    if len(fitting) > 1:
+        log.warning("recording %s has the channels %s; --channel N picks one", recording, held)
+    if wanted is not None:
+        return fitting[0]
+    if len({identity(each.channel)[2] for each in fitting}) > 1:
+        raise InputError(f"recording {recording} changes its unit; give --channel one of {held}")
+    return StoredChannel(fitting[0].channel, [(0, -math.inf, math.inf)])
 
 
 def _sample_cells(part: Waveform) -> list[object]:
@@ -149,7 +163,7 @@ def _recordings(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
     for each in recordings:
         channels = "; ".join(
             f"{channel.label} ({channel.rate_hz:g} Hz, {channel.unit or 'no unit'})"
-            for channel in reader.channels(each.id)
+            for channel, _ in reader.stored_channels(each.id)
         )
         length = (each.progress.intervals, each.progress.clock_ms / 1000)
         yield [

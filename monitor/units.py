@@ -1,4 +1,4 @@
-"""The units that intervals come in, and how to tell seconds from milliseconds."""
+"""The units that intervals and voltages come in."""
 
 from typing import Literal
 
@@ -8,6 +8,7 @@ from monitor.arrays import Floats
 from monitor.errors import InputError
 
 Unit = Literal["s", "ms", "samples"]
+MILLIVOLTS = {"v": 1000.0, "mv": 1.0, "uv": 0.001, "μv": 0.001}  # casefold turns µ into μ
 
 # As arrays, which numpy takes more quickly than floats.
 PS_PER_S, PS_PER_MS = np.array(1e12), np.array(1e9)

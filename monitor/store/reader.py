@@ -4,8 +4,9 @@ import math
 import sqlite3
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import datetime
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import msgspec
@@ -15,6 +16,7 @@ from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.events import AlertEvent, GapEvent, WindowEvent
 from monitor.feed import Channel, Waveform
+from monitor.store.channels import StoredChannel, identity, in_unit_of
 from monitor.store.rows import (
     BEAT_COLUMNS,
     OUT_OF_RANGE,
@@ -250,6 +252,40 @@ class StoreReader:
         blank = [(0.0, Channel("", "other", 1.0))]  # for a channel that never had a sample
         return [(self._descriptions(recording, index) or blank)[-1][1] for index in indices]
 
+    def stored_channels(self, recording: int) -> list[StoredChannel]:
+        """Every channel that the recording has had, in order of first appearance."""
+        by_index = [self._descriptions(recording, n) for n in range(len(self.channels(recording)))]
+        changes_s = sorted({time_s for described in by_index for time_s, _ in described})
+        found: dict[object, StoredChannel] = {}
+        for start_s, end_s in pairwise([*changes_s, math.inf]):
+            seen = []
+            for index, described in enumerate(by_index):
+                if not (count := bisect_right(described, start_s, key=lambda each: each[0])):
+                    continue
+                since_s, channel = described[count - 1]
+                seen.append(identity(channel))
+                # A channel that has gone leaves its description behind, so ask the samples.
+                parts = self.waveforms(recording, index, start_s, end_s)
+                if since_s == start_s or any(start_s <= part.start_s < end_s for part in parts):
+                    key = seen[-1], seen.count(seen[-1])  # two may bear one label at once
+                    first, places = found.get(key, (channel, []))
+                    fastest = replace(first, rate_hz=max(first.rate_hz, channel.rate_hz))
+                    found[key] = StoredChannel(fastest, [*places, (index, start_s, end_s)])
+        return list(found.values())
+
+    def waveforms_of(
+        self,
+        recording: int,
+        stored: StoredChannel,
+        start_s: float = -math.inf,
+        end_s: float = math.inf,
+    ) -> Iterator[Waveform]:
+        """As `waveforms`, but of one channel wherever it stood, and all in one unit."""
+        for index, from_s, until_s in stored.places:
+            for part in self.waveforms(recording, index, max(start_s, from_s), min(end_s, until_s)):
+                if from_s <= part.start_s < until_s:
+                    yield in_unit_of(stored.channel, part)
+
     def waveform_span_s(self, recording: int) -> tuple[float, float] | None:
         """The times of the first and the last stored sample of the first channel."""
         ends = " UNION ALL ".join(
@@ -265,7 +301,7 @@ class StoreReader:
     def waveforms(
         self, recording: int, index: int = 0, start_s: float = -math.inf, end_s: float = math.inf
     ) -> Iterator[Waveform]:
-        """One channel's values as they came, in order, in whole blocks that cover the span."""
+        """The values at one `Waveform.index` as they came, in whole blocks that cover the span."""
         descriptions = self._descriptions(recording, index)
         channel = "recording = :recording AND channel = :index"
         earlier = f"SELECT max(time_s) FROM blocks WHERE {channel} AND time_s <= :start"
@@ -296,8 +332,14 @@ class StoreReader:
 
 
 def join(parts: list[Waveform], start_s: float, end_s: float) -> Strip:
-    """The samples from `start_s` to before `end_s`, at the first part's rate and phase."""
-    first = parts[0]
+    """The samples from `start_s` to before `end_s`, in one unit, at the parts' highest rate.
+
+    If the channel changes meanwhile, the strip is of the last, and is NaN where another stood.
+    """
+    last = next((part for part in reversed(parts) if part.start_s < end_s), parts[0])
+    parts = [part for part in parts if identity(part.channel) == identity(last.channel)]
+    first = max(parts, key=lambda part: part.rate_hz)
+    parts = [in_unit_of(first.channel, part) for part in parts]
     begin, end = (
         math.ceil((time_s - first.start_s) * first.rate_hz - 1e-6) for time_s in (start_s, end_s)
     )

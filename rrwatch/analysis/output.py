@@ -1,16 +1,16 @@
 """Prints a study as CSV or JSON, and saves its page."""
 
-import csv
 import math
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from adapters.spreadsheet import as_text
+from adapters.spreadsheet import as_text, csv_lines
 from monitor.errors import InputError
 from rrwatch.analysis.results import FileResult, Study
 
@@ -73,9 +73,7 @@ def _value_rows(study: Study) -> Iterator[Row]:
 
 
 def _print_csv(columns: Row, rows: Iterable[Row]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(map(_cell, row) for row in rows)
+    sys.stdout.writelines(csv_lines(map(_cell, row) for row in chain([columns], rows)))
 
 
 def _cell(value: str | float | None) -> str | float | None:
