@@ -22,29 +22,34 @@ def join_url(scheme: str, target: str, query: Mapping[str, str] | None = None) -
     return f"{scheme}://{quote(target, safe='/:')}{options}"
 
 
-def split_query(text: str) -> dict[str, str]:
-    query: dict[str, str] = {}
-    for pair in filter(None, text.split("&")):
-        key, _, value = map(unquote, pair.partition("="))
-        key = key.replace("-", "_")
-        if key in query:
-            raise InputError(f"{key} is given twice; keep one")
-        query[key] = value
-    return query
+def split_query(text: str) -> list[tuple[str, str]]:
+    """Keys ignore letter case, and take - for _. A + is no space, as it is in a web address."""
+    pairs = (map(unquote, pair.partition("=")) for pair in text.split("&") if pair)
+    return [(key.lower().replace("-", "_"), value) for key, _, value in pairs]
 
 
-def read_options(query: Mapping[str, str], readers: Readers) -> dict[str, Any]:
-    for key in query:
+def read_options(text: str, readers: Readers, *, overrides: bool = False) -> dict[str, Any]:
+    """Options that are `overrides` of a config table may be empty, and the last of a key wins."""
+    options: dict[str, Any] = {}
+    for key, value in split_query(text):
         if key not in readers:
             raise InputError(f"unknown option {key!r}; {_advice(key, readers)}")
-    return {key: _read(key, text, readers) for key, text in query.items()}
+        if key in options and not overrides:
+            raise InputError(f"{key} is given twice; keep one")
+        if not value and not overrides:
+            raise InputError(f"{key} has no value; write {key}=..., or leave it out")
+        try:
+            options[key] = readers[key](value)
+        except InputError as error:
+            raise InputError(f"{key} cannot be {value!r}; {error}") from None
+    return options
 
 
 def parse_url(url: str, readers: Readers) -> tuple[str, dict[str, Any]]:
     """The target, and the value of each option that is given."""
     target, query_text = split_url(url)
     try:
-        return target.removesuffix("/").strip(), read_options(split_query(query_text), readers)
+        return target.removesuffix("/").strip(), read_options(query_text, readers)
     except InputError as error:
         raise InputError(f"{url}: {error}") from None
 
@@ -59,15 +64,6 @@ def one_of(known: Collection[str], text: str) -> str:
 def printable(text: str) -> str:
     """A device's own words must not be able to drive the terminal."""
     return "".join(filter(str.isprintable, text))
-
-
-def _read(key: str, text: str, readers: Readers) -> object:
-    if not text:
-        raise InputError(f"{key} has no value; write {key}=..., or leave it out")
-    try:
-        return readers[key](text)
-    except InputError as error:
-        raise InputError(f"{key} cannot be {text!r}; {error}") from None
 
 
 def _advice(word: str, known: Collection[str]) -> str:

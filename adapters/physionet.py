@@ -6,11 +6,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import platformdirs
 
-from adapters.files.disk import looks_like_web_page, read_bytes
+from adapters.files.disk import looks_like_web_page
 from adapters.files.document import Document
 from adapters.files.settings import FileSettings
 from adapters.files.wfdb_annotations import parse_annotations
@@ -26,6 +26,9 @@ log = logging.getLogger("rrwatch")
 SCHEME = "physionet:"
 NAME = re.compile(r"\w[\w.+-]*", re.ASCII)
 VERSION = re.compile(r"\d+\.\d+(\.\d+)?")
+
+Parsed = TypeVar("Parsed")
+Check = Callable[[Document], object]
 
 
 class PhysionetSettings(Section, frozen=True):
@@ -115,7 +118,7 @@ class _Folder:
             for name in sorted(files):
                 self.require(name, partial(_check_signal, header, name))
 
-    def require(self, name: str, check: Callable[[Path], object]) -> None:
+    def require(self, name: str, check: Check) -> None:
         if not self.fetch(name, check):
             raise self.not_found(name)
 
@@ -125,7 +128,7 @@ class _Folder:
             "check the names of the database and the record"
         )
 
-    def fetch(self, name: str, check: Callable[[Path], object]) -> bool:
+    def fetch(self, name: str, check: Check) -> bool:
         """Whether the file is now in the cache. Only a whole and valid file is ever put there."""
         if not NAME.fullmatch(name):
             raise InputError(f"{self._url} names a file outside its folder, {name[:60]!r}")
@@ -156,26 +159,20 @@ class _Folder:
             ) from None
         return True
 
-    def _download(self, check: Callable[[Path], object], url: str, to: str, fetcher: Any) -> None:
+    def _download(self, check: Check, url: str, to: str, fetcher: Any) -> None:
         import pooch
 
         from adapters.progress import DownloadBar
 
         with DownloadBar(url.rpartition("/")[2]) as bar:
             pooch.HTTPDownloader(bar, chunk_size=1 << 14, timeout=self._timeout_s)(url, to, fetcher)
-        try:
-            check(Path(to))
-        except InputError as error:
-            raise InputError(f"{url} {str(error).removeprefix(to).lstrip()}") from None
+        check(Document.at(Path(to)).called(url))
 
     def _has(self, name: str) -> bool:
         return (self.path / name).exists()
 
     def _header(self, record: str) -> Header:
-        file = Document.at(self.path / f"{record}.hea")
-        data = file.whole()
-        with file.named_in_errors():
-            return parse_header(data)
+        return _parsed(parse_header, Document.at(self.path / f"{record}.hea"))
 
     def _has_beats(self, name: str) -> bool:
         try:
@@ -184,17 +181,19 @@ class _Folder:
             raise InputError(f"{self.path / name} {error}: delete this cached copy") from None
 
 
-def _check_header(path: Path) -> None:
-    parse_header(read_bytes(path))
+def _parsed(parse: Callable[[bytes], Parsed], file: Document) -> Parsed:
+    data = file.whole()
+    with file.named_in_errors():
+        return parse(data)
 
 
-def _check_annotations(path: Path) -> None:
-    parse_annotations(read_bytes(path))
+_check_header = partial(_parsed, parse_header)
+_check_annotations = partial(_parsed, parse_annotations)
 
 
-def _check_signal(header: Header, name: str, path: Path) -> None:
-    file, lines = Document.at(path), [line for line in header.signals() if line.file == name]
+def _check_signal(header: Header, name: str, file: Document) -> None:
+    lines = [line for line in header.signals() if line.file == name]
     if looks_like_web_page(file.opening()):
-        raise InputError("is a web page (HTML), not a signal; check base_url under [physionet]")
+        raise InputError(f"{file} is a web page (HTML); check base_url under [physionet]")
     if lines[0].format in PACKINGS and frames_in(file, lines) < header.frames:
-        raise InputError("was cut off; try again")
+        raise InputError(f"{file} was cut off; try again")

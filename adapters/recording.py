@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.errors import InputError
+from monitor.errors import InputError, RefusedError
 from monitor.feed import (
     Arrest,
     Beats,
@@ -143,7 +143,7 @@ class WaveformRecording(Recording):
         return np.concatenate(blocks)
 
     def _taken_in(self) -> Iterator[Detected]:
-        return _through_intake(self.decoded(), self.source)
+        return _through_intake(self.decoded(), self.name, self.source)
 
     @cached_property
     def _detected(self) -> list[Detected]:
@@ -163,18 +163,15 @@ def interval_recording(
     name: str, source: str, items: Iterable[Decoded], origin: datetime | None = None
 ) -> Recording:
     """The intervals of a file, with the gaps that the intake finds among them."""
-    return recording_of(name, source, _through_intake(items, source), origin)
+    return recording_of(name, source, _through_intake(items, name, source), origin)
 
 
-def _through_intake(items: Iterable[Decoded], source: str) -> Iterator[Detected]:
+def _through_intake(items: Iterable[Decoded], name: str, source: str) -> Iterator[Detected]:
     try:
-        for item in taken_in(items, source.rpartition(": ")[0]):
+        for item in taken_in(items, name):
             if not isinstance(item, Waveform):
                 yield item
-    except InputError as error:
-        # The intake does not know which file it was given.
-        if source.partition(": ")[0].partition(", ")[0] in str(error):
-            raise
+    except RefusedError as error:  # from the intake, which does not know the file
         raise InputError(f"{source}: {error}") from None
 
 

@@ -51,7 +51,7 @@ class Link:
         self._optical = False
 
     async def open(self, wanted: Wanted | None) -> None:
-        """Without a wish, take intervals, from wherever the device has them."""
+        """With no `signal=`, take intervals from whichever service has them."""
         try:
             with in_words(f"cannot connect to {self._name}", HELD):
                 async with radio().turn:

@@ -32,7 +32,7 @@ ECG_BYTES = 3
 ECG_CHANNELS = (Channel("ECG", "ecg", 130.0, "mV", scale=0.001),)
 PPI_SAMPLE = struct.Struct("<BHHB")  # rate, interval in ms, its estimated error, flags
 MOVED, CONTACT, CONTACT_SUPPORTED = 1, 2, 4
-SETTLE_INTERVALS = 5  # the lull between two movements is not to be trusted
+SETTLE_INTERVALS = 5  # intervals just after a movement are still unreliable
 
 GOOD = Signal("good")
 DISTURBED = Signal("poor", "the sensor is moving or loose; optical intervals need rest")
@@ -95,7 +95,7 @@ class PpiDecoder:
             content: list[Content] = []
             for signal, run in groupby(in_packet, lambda row: row[2]):
                 rr_ms = np.array([row[0] for row in run], np.float64)
-                # Poor is said again, as the intake takes contact that returns for good signal.
+                # Repeat `poor`: the intake resets the signal to good when skin contact returns.
                 if signal is DISTURBED or signal is not self._signal:
                     content.append(signal)
                 content.append(RawIntervals(rr_ms, "ms", optical=True))

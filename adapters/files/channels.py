@@ -52,7 +52,7 @@ def beats_first(
 
 
 def for_beats(channel: Channel, settings: FileSettings, where: str) -> Channel:
-    """With the kind that its beats are sought as: the user's, or its label's, or else ECG."""
+    """Sets the kind that picks the beat detector: the user's, the label's, or else ECG."""
     kind = settings.kind or ("ecg" if channel.kind == "other" else channel.kind)
     if channel.unit != "ms" and channel.rate_hz < (lowest_hz := LOWEST_RATES_HZ[kind]):
         may_be_pulse = channel.kind == "other" and channel.rate_hz >= LOWEST_RATES_HZ["ppg"]

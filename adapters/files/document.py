@@ -151,7 +151,7 @@ def pick(wanted: int | str, names: Sequence[str], what: str, label: str) -> int:
     text, folded = str(wanted).strip().casefold(), [name.casefold() for name in names]
     matches = [index for index, name in enumerate(folded) if name == text]
     is_number = text.isdecimal() and len(text) < 10
-    # Records have names such as 2, but over a column that is more likely a first value.
+    # A part may be named 2. A column headed 2 more likely has no heading, so 2 is a position.
     if is_number and 1 <= int(text) <= len(names) and not (matches and what == "part"):
         return int(text) - 1
     if not matches and not is_number:

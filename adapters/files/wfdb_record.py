@@ -26,7 +26,7 @@ log = logging.getLogger("rrwatch")
 ANNOTATORS = ("atr", "ecg", "qrs", "qrsc", "wqrs", "gqrs", "sqrs")
 SIGNAL_ENDINGS = ("dat", "mat")
 AF_LABEL, UNREVIEWED_LABEL = "(AFIB", "(UNREVIEWED"
-# Goes before a long interval that is no pause. It has no length, for the interval keeps its own.
+# Marks a long interval as noise, not a pause. Its duration is 0: the interval spans the time.
 UNREADABLE = Gap("the annotations mark noise or an artefact")
 
 

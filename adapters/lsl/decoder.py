@@ -131,7 +131,7 @@ def _signal_of(column: Column, stream: Description) -> str:
             is_optical = OPTICAL_LABEL.search(f"{column.label} {column.type} {stream.type}")
             return "ppi" if is_optical else "rr"
         if (kind := kind_of(words)) != "other":
-            # A stream of events that is named after an ECG holds what was found in it.
+            # An irregular stream named after an ECG holds beats or rates, and not its samples.
             return kind if stream.rate_hz else "ppi" if kind == "ppg" else "rr"
         if DERIVED_LABEL.search(words) or OTHER_LABEL.search(words):
             return "other"

@@ -5,11 +5,13 @@ No error quotes the URL, because one that cannot be read may hold a password any
 
 import re
 from dataclasses import dataclass
-from typing import get_args
+from functools import partial
+from typing import Any, get_args
 from urllib.parse import unquote
 
 import msgspec
 
+from adapters.device_url import Readers, read_options
 from adapters.mqtt.settings import (
     PASSWORD_VARIABLE,
     IntervalUnit,
@@ -28,11 +30,7 @@ URL = re.compile(
 PASSWORD = re.compile(r"://(?!\[)[^/?:]*:.*@|[?&](password|passwd|pass|pwd)=", re.IGNORECASE)
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 MAX_TOPIC_CHARACTERS = 512
-CHOICES = {
-    "payload": get_args(PayloadFormat),
-    "unit": get_args(IntervalUnit),
-    "signal": get_args(SignalKind),
-}
+CHOICES = {"payload": PayloadFormat, "unit": IntervalUnit, "signal": SignalKind}
 WEBSOCKETS = (
     "MQTT over WebSockets is not supported; give the broker's plain listener, as in "
     "mqtt://host:1883/topic, or mqtts://host:8883/topic for TLS"
@@ -75,14 +73,16 @@ def parse_address(url: str, settings: MqttSettings, *, wildcards: bool) -> Addre
         raise InputError("cannot read the MQTT URL; write it like mqtt://host:1883/ward/bed1/rr")
     scheme, topic = parts["scheme"].lower(), unquote(parts["topic"] or "")
     _check_topic(topic, wildcards)
-    pairs = (pair.partition("=") for pair in (parts["query"] or "").split("&") if pair)
-    query = {unquote(key).lower(): unquote(value) for key, _, value in pairs}
+    query = read_options(parts["query"] or "", READERS, overrides=True)
     if parts["user"]:
         query["username"] = unquote(parts["user"])
     if scheme == "mqtt" and query.keys() & {"ca_file", "cert_file"}:
         raise InputError("certificates are for TLS; start the URL with mqtts://")
     port = int(parts["port"] or DEFAULT_PORTS[scheme])
-    return Address(scheme, parts["host"].strip("[]"), port, topic, _with_query(settings, query))
+    # `rrwatch beats` turns this off, and a URL must not let it take over a monitor's session.
+    query["persistent"] = settings.persistent and query.get("persistent", True)
+    settings = MqttSettings(**msgspec.structs.asdict(settings) | query)
+    return Address(scheme, parts["host"].strip("[]"), port, topic, settings)
 
 
 def _check_topic(topic: str, wildcards: bool) -> None:
@@ -103,19 +103,15 @@ def _check_topic(topic: str, wildcards: bool) -> None:
         )
 
 
-def _with_query(settings: MqttSettings, query: dict[str, str]) -> MqttSettings:
-    table = msgspec.structs.asdict(settings)
-    types = {field.name: field.type for field in msgspec.structs.fields(settings)}
-    for key, text in query.items():
-        if key not in types:
-            raise InputError(f"unknown key {key!r} in an MQTT URL; the keys are {', '.join(types)}")
-        word = text.lower() if key in CHOICES or types[key] is bool else text
-        try:
-            table[key] = msgspec.convert(word, types[key], strict=False)
-        except msgspec.ValidationError:
-            usual = "true or false" if types[key] is bool else "a number"
-            wanted = ", ".join(CHOICES.get(key, [usual]))
-            raise InputError(f"{key} in an MQTT URL cannot be {text!r}; use {wanted}") from None
-    # A reader that only looks on turns this off, and no URL may then hand it the monitor's session.
-    table["persistent"] &= settings.persistent
-    return MqttSettings(**table)
+def _setting(key: str, kind: Any, text: str) -> object:
+    try:
+        return text if kind is str else msgspec.convert(text.lower(), kind, strict=False)
+    except msgspec.ValidationError:
+        usual = ["true or false" if kind is bool else "a number"]
+        raise InputError(f"use {', '.join(get_args(CHOICES.get(key)) or usual)}") from None
+
+
+READERS: Readers = {
+    field.name: partial(_setting, field.name, field.type)
+    for field in msgspec.structs.fields(MqttSettings)
+}

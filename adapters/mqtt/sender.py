@@ -77,7 +77,7 @@ class Sender:
         return problem
 
     async def _is_held_to_qos_0(self, topic: str) -> bool:
-        """Such a broker hangs up on a publisher without a word, but it tells a subscriber."""
+        """A broker limited to QoS 0 just disconnects a publisher, but tells a subscriber."""
         with suppress(InputError, MqttError):
             async with Client(self._address) as client:
                 (granted,) = await client.unless_lost(lambda: client.subscribe(topic, qos=1))

@@ -74,7 +74,7 @@ class MqttSource(Source):
         self._settings = address.settings
         self._subscription = Subscription(address)
         self._topics: OrderedDict[str, Topic] = OrderedDict()
-        """The longest idle first. A resumed one has its place before it has spoken."""
+        """The longest idle first. A resumed stream holds a place before its first message."""
         self._retired_earlier: list[str] = []
         self._turned_away_s: dict[str, float] = {}
         self._rejected = FaultLog()
@@ -86,7 +86,7 @@ class MqttSource(Source):
             for topic, state in states.items()
             if self._is_subscribed(topic) and "retired" not in state
         }
-        # Nobody was idle while the monitor was away, since it could not have heard them.
+        # Time while the monitor could not listen does not count as a stream's idle time.
         stopped_unix, now_s = max(heard_unix.values(), default=0), time.monotonic()
         for topic in sorted(heard_unix, key=lambda topic: heard_unix[topic] or stopped_unix):
             idle_s = stopped_unix - (heard_unix[topic] or stopped_unix)

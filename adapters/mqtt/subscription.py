@@ -48,7 +48,7 @@ def session_id(address: Address) -> str | None:
     settings = address.settings
     if not settings.persistent:
         return None
-    # Only what says which beats are read: a renewed certificate must not cost the session.
+    # Hash only the settings that select beats, so that a new certificate keeps the session.
     identity = (address.host.lower(), address.port, address.topic, settings.username)
     text = "\n".join(map(str, (*identity, settings.payload, settings.field)))
     # With the default prefix, this stays within the 23 characters that every broker accepts.
@@ -119,7 +119,7 @@ class Subscription:
         connection = self._connection = Connection(client.socket, address.settings)
         self._connected_s, self._held = time.monotonic(), [Connected(client.session_present)]
         connection.subscribe(address.topic)
-        # The answer comes behind whatever the session has kept. That can be too much to wait for.
+        # The SUBACK queues behind the session's backlog, which may be too long to wait for.
         count = size = 0
         try:
             async with asyncio.timeout(None if client.session_present else REPLY_TIMEOUT_S):

@@ -45,7 +45,7 @@ def parse_url(url: str) -> Address:
             "serial://COM3?profile=..., with a port that `rrwatch ports` lists"
         )
     try:
-        return _address(port, split_query(query_text))
+        return _address(port, query_text)
     except InputError as error:
         raise InputError(f"{port}: {error}") from None
 
@@ -54,9 +54,9 @@ def format_url(port: str, query: dict[str, str]) -> str:
     return join_url("serial", port, query)
 
 
-def _address(port: str, query: dict[str, str]) -> Address:
-    values = read_options(query, READERS)
-    if "profile" not in query:
+def _address(port: str, query_text: str) -> Address:
+    values = read_options(query_text, READERS)
+    if "profile" not in values:
         raise InputError(f"add ?profile= to say what the device sends: {', '.join(PROFILES)}")
     name = values["profile"]
     profile = PROFILES[name]
@@ -83,7 +83,7 @@ def _address(port: str, query: dict[str, str]) -> Address:
         name=values.get("name", PureWindowsPath(port).name or port),  # splits at / and at \
         reconnect=values.get("reconnect", True),
         simulated=values.get("simulated", False),
-        query=query,
+        query=dict(split_query(query_text)),
     )
 
 

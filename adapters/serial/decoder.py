@@ -30,8 +30,6 @@ LEAD_OFF = "a lead is off"
 FIXES = {
     "waveform": "use profile=ecg-text with their rate=; or if they are intervals, state unit=",
     "unclear_unit": "add unit=s if they are seconds. A heart rate in bpm cannot be used",
-    "slow_samples": "sample faster; a pulse needs signal=ppg, and intervals profile=rr-text",
-    "fast_samples": "state it with rate=",
 }
 
 USUAL_BAUDS = (9600, 57600, 115200, 230400)
@@ -115,7 +113,7 @@ class Decoder:
         return items
 
     def _is_lead_off(self, reading: Reading) -> bool:
-        """Among samples, the mark is a sample too."""
+        """In a waveform, a lead-off mark takes the place of one sample."""
         is_mark = isinstance(reading, float) and math.isnan(reading)
         return is_mark and self._profile.carries == "intervals"
 

@@ -12,7 +12,7 @@ from typing import Self
 from serial import Serial
 
 from adapters.serial.address import Address, parse_url
-from adapters.serial.decoder import FIXES, Decoder
+from adapters.serial.decoder import Decoder
 from adapters.serial.port import PORT_ERRORS, is_numbered_pty, open_port
 from adapters.settings import SourceSettings
 from monitor.backoff import Backoff
@@ -21,6 +21,10 @@ from monitor.feed import Decoded, Delivery, Health, Opened, Source
 
 log = logging.getLogger("rrwatch")
 
+RATE_FIXES = {
+    "slow_samples": "; sample faster; a pulse needs signal=ppg, and intervals profile=rr-text",
+    "fast_samples": "; state it with rate=",
+}
 # Bytes are gathered for this long, so that the monitor gets 20 batches a second and not 500.
 BATCH_S = 0.05
 BATCH_BYTES = 4096
@@ -74,8 +78,7 @@ class SerialSource(Source):
     def refused(self, stream: str, error: RefusedError) -> None:
         self._has_failed = True
         self._reader.stop()
-        fix = FIXES.get(error.reason, "")
-        advice = f"; {fix}" if fix not in str(error) else ""
+        advice = RATE_FIXES.get(error.reason, "")
         raise InputError(f"{self._address.port}: {error}{advice}") from None
 
     def health(self) -> Health:

@@ -128,7 +128,7 @@ class PtyWriter(Writer):
             data = os.read(self._master, MOST_HEARD_BYTES)
         except BlockingIOError:
             return True
-        except OSError:  # Linux's word for a closed end; that of macOS is an empty read
+        except OSError:  # how Linux reports a closed end; macOS gives an empty read
             return False
         self._heard = (self._heard + data)[-MOST_HEARD_BYTES:]
         return bool(data)

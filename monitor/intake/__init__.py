@@ -9,7 +9,7 @@ detection  the beats of a waveform          limits     how far any clock may sli
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
@@ -47,6 +47,17 @@ Settled = Beats | Samples | Gap | Signal
 Taken = list[Detected | Waveform]
 
 
+@dataclass(slots=True)
+class _Interruption:
+    """What has happened since a stream's last values."""
+
+    outage: str = ""  # why values may be missing
+    loss: str = ""  # why some are known to be
+    is_restart: bool = False  # the outage is the monitor's own, whatever the link does meanwhile
+    link_is_down: bool = False
+    queued: bool = False  # a packet has said that the next values waited in a queue
+
+
 class Intake:
     """Turns what one stream's adapter has decoded into beats, gaps and waveforms on one clock.
 
@@ -58,7 +69,6 @@ class Intake:
         self.contact: bool | None = None
         self.battery_pct: float | None = None
         self._name = name
-        self._is_live = unix_now is not None
         self._warned: set[str] = set()
         self._clock = Clock(unix_now)
         self._repeats = Repeats({})
@@ -67,13 +77,12 @@ class Intake:
         self._detection: Detection | None = None
         self._signal = GOOD
         """What the device or its waveform last showed. An outage hides it while it lasts."""
-        self._is_down = self._was_queued = False
-        self._outage = self._broken = ""
-        """Why values may be missing before the next ones, and why some are known to be."""
+        self._interruption = _Interruption()
         self._arrival_s = 0.0
-        self._is_dated = True
+        self._new_origin_unix: float | None = None
+        """A date for second 0 that no beats have yet carried to the engine."""
         self._offset_s = 0.0
-        """What takes a source's own beat times to the stream's."""
+        """Added to a source's own beat times, to give stream time."""
 
     def take(self, item: Decoded) -> Taken:
         """Raises `RefusedError` for an item that is not taken. The next may be."""
@@ -81,8 +90,8 @@ class Intake:
             return self._packet(item)
         if isinstance(item, Outage):
             return self._go_down(item)
-        if self._is_live:
-            return self._packet(Packet((item,), queued=self._outage == STOPPED))
+        if self._clock.is_live:
+            return self._packet(Packet((item,), queued=self._interruption.is_restart))
         return self._place(self._settle(item))
 
     def finish(self) -> list[Detected]:
@@ -98,8 +107,8 @@ class Intake:
             state["signal"] = [self._signal.state, self._signal.reason]
         if self._intervals.unit:
             state["unit"] = self._intervals.unit
-        if self._broken:
-            state["broken"] = self._broken
+        if self._interruption.loss:
+            state["broken"] = self._interruption.loss
         return state
 
     def resume(
@@ -110,9 +119,10 @@ class Intake:
         clock.restore(kept, max(end_s, kept.get("now_s", 0.0)))
         clock.origin_unix = origin.timestamp() if origin and origin.tzinfo else None
         if clock.now_s:
-            clock.stopped_unix, self._outage = heard_unix, STOPPED
-            # A source with no state has kept nothing for us, and starts its own clock at 0.
-            self._broken = kept.get("broken", "") if state else STOPPED
+            clock.stopped_unix = heard_unix
+            # A source without saved state queued nothing meanwhile, so values were lost.
+            loss = kept.get("broken", "") if state else STOPPED
+            self._interruption = _Interruption(STOPPED, loss, is_restart=True)
         self._repeats = Repeats(kept)
         self._signal = Signal(*kept.get("signal", ("good", "")))
         # The first release kept the unit in the name of the format.
@@ -129,25 +139,25 @@ class Intake:
         self.contact, self.battery_pct = earlier.contact, earlier.battery_pct
 
     def _packet(self, packet: Packet) -> Taken:
-        clock = self._clock
+        clock, since = self._clock, self._interruption
         if packet.arrival_s is not None:
             if packet.arrival_s - self._arrival_s > LATEST_S:
                 self._intervals.start_afresh()
             self._arrival_s = packet.arrival_s
-        if self._was_queued:  # the packet that said so was a repeat, or had no values
+        if since.queued:  # the packet that said so was a repeat, or had no values
             packet = structs.replace(packet, queued=True)
-        self._was_queued = packet.queued
+        since.queued = packet.queued
         content: list[Settled] = []
         for item in packet.content:
             content += self._settle(item, packet)
-        marks: list[Settled] = []  # those after the last value, which is what the stamps are for
+        marks: list[Settled] = []  # those after the last value, since a stamp dates that value
         while content and isinstance(content[-1], Gap | Signal):
             marks.insert(0, content.pop())
         span_s = sum(map(_span_s, content))
-        self._broken = self._repeats.take(packet, span_s, clock.place_of(packet)) or self._broken
+        since.loss = self._repeats.take(packet, span_s, clock.place_of(packet)) or since.loss
 
-        taken: Taken = [self._signal] if self._is_down else []
-        self._is_down = False
+        taken: Taken = [self._signal] if since.link_is_down else []
+        since.link_is_down = False
         news = self._device_news(packet)
         taken += self._values(packet, news, content, span_s) if content else self._place(news)
         if marks:
@@ -159,20 +169,22 @@ class Intake:
         self, packet: Packet, opening: list[Settled], content: list[Settled], span_s: float
     ) -> Taken:
         """A packet's values, after whatever gap its counter and the clocks show."""
-        clock, is_sampled = self._clock, isinstance(content[-1], Samples)
-        if gap := clock.gap_before(packet, span_s, self._broken, self._outage, is_sampled):
+        clock, since, is_sampled = self._clock, self._interruption, isinstance(content[-1], Samples)
+        if gap := clock.gap_before(packet, span_s, since.loss, since.outage, is_sampled):
             opening.insert(0, gap)
         elif is_sampled and clock.now_s and not self._detection:
             opening.insert(0, Gap("beat detection started again"))
-        if self._outage == STOPPED:
+        if since.is_restart:
             self._offset_s = clock.now_s + (gap.duration_s if gap else 0.0)
-        self._broken, self._outage, self._was_queued = "", "", False
+        since.outage, since.loss, since.is_restart, since.queued = "", "", False, False
         if 0 < packet.start_s <= LONGEST_GAP_S and not clock.now_s:
             content = _starting_at(packet.start_s - self._offset_s, content)
         taken = self._place(opening + content)
         self._check_speed(packet, content[-1], span_s)
-        if clock.heard(packet) or not self._is_dated:
-            self._date(taken)
+        if clock.heard(packet):
+            self._new_origin_unix = clock.origin_unix
+        if self._new_origin_unix is not None:
+            self._date(taken, self._new_origin_unix)
         return taken
 
     def _device_news(self, packet: Packet) -> list[Settled]:
@@ -184,14 +196,16 @@ class Intake:
             # A waveform shows its own quality.
             if packet.contact == (self._signal == NO_CONTACT) and not self._detection:
                 news.append(GOOD if packet.contact else NO_CONTACT)
-                self._broken = self._broken or ("skin contact was lost" if packet.contact else "")
+                if packet.contact and not self._interruption.loss:
+                    self._interruption.loss = "skin contact was lost"
         return news
 
     def _go_down(self, outage: Outage) -> Taken:
-        is_news = not self._is_down or outage.reason != self._outage
-        self._is_down, self._was_queued = True, False
-        if self._outage != STOPPED:
-            self._outage = outage.reason
+        since = self._interruption
+        is_news = not since.link_is_down or outage.reason != since.outage
+        since.link_is_down, since.queued = True, False
+        if not since.is_restart:
+            since.outage = outage.reason
         last = [] if outage.queued else self._end_detection()
         return [*last, Signal("lost", outage.reason)] if is_news or last else []
 
@@ -220,7 +234,7 @@ class Intake:
                 taken += self._gap(item)
             else:
                 # A device that marks every packet says the same again and again.
-                is_news = item != self._signal or item.state == "lost" or not self._is_live
+                is_news = item != self._signal or item.state == "lost" or not self._clock.is_live
                 taken += self._noting_signal([item]) if is_news else []
         return taken
 
@@ -244,13 +258,13 @@ class Intake:
             from monitor.intake.detection import Detection  # it loads numba
 
             self._detection = Detection(samples.channels, self._clock.now_s)
-            taken += [] if self._signal == GOOD else [GOOD]  # as a new finder takes it to be
+            taken += [] if self._signal == GOOD else [GOOD]  # a new finder assumes it
         taken += self._detection.push(samples.values)
         self._clock.now_s = self._detection.now_s
         return self._noting_signal(taken)
 
     def _gap(self, gap: Gap) -> Taken:
-        if gap.duration_s:  # a damaged line now and then must not put a measurement off for ever
+        if gap.duration_s:  # or occasional damaged lines would keep the rate from being measured
             self._rates.restart()
         if not self._detection:
             self._clock.now_s += gap.duration_s
@@ -262,8 +276,8 @@ class Intake:
     def _end_detection(self) -> Taken:
         detection, self._detection = self._detection, None
         last: Taken = [*detection.finish()] if detection else []
-        if not self._is_dated:
-            self._date(last)
+        if self._new_origin_unix is not None:
+            self._date(last, self._new_origin_unix)
         return self._noting_signal(last)
 
     def _noting_signal(self, taken: Taken) -> Taken:
@@ -273,7 +287,7 @@ class Intake:
         return taken
 
     def _check_speed(self, packet: Packet, last: Settled, span_s: float) -> None:
-        """Only where arrivals are all that there is to go by."""
+        """Checks the rate against arrivals, for a device that sends no counter or stamp."""
         if packet.arrival_s is None or packet.seq is not None or packet.stamp_s is not None:
             return
         raw = packet.content[0]
@@ -282,9 +296,8 @@ class Intake:
         elif isinstance(raw, RawIntervals) and (fix := raw.fixes.get("waveform")):
             self._rates.check_intervals(span_s, packet.arrival_s, fix)
 
-    def _date(self, taken: Taken) -> None:
+    def _date(self, taken: Taken, origin_unix: float) -> None:
         """The first beats carry a new date to the engine. If there are none, the next will."""
-        self._is_dated, origin_unix = False, self._clock.origin_unix or 0.0
         for index, item in enumerate(taken):
             if isinstance(item, Beats) and len(item.rr_ms):
                 if item.time_s is None:
@@ -293,7 +306,7 @@ class Intake:
                     end_s = float(item.time_s[-1])
                 if item.unix_time_s is None:
                     taken[index] = replace(item, unix_time_s=origin_unix + end_s)
-                self._is_dated = True
+                self._new_origin_unix = None
                 return
 
     def _warn(self, subject: str, message: str) -> None:

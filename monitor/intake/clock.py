@@ -20,7 +20,7 @@ REAL_TIME_AFTER_S = 20.0
 # In a backlog, arrivals cannot confirm a dropout. One up to this long is taken on trust.
 LONGEST_TRUSTED_S = 600.0
 RATE_ERROR = 0.02  # a Polar H10's 130 Hz is anything from 128 to 131
-# An earlier stamp counts from when the device was switched on.
+# A stamp before this is no date: it counts from when the device was switched on.
 FIRST_DATE = datetime(1980, 1, 1, tzinfo=UTC).timestamp()
 LAST_DATE = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
 FURTHEST_AHEAD_S = 30 * 86_400.0
@@ -44,14 +44,14 @@ class Clock:
         """When an earlier run last heard the stream, until this one does."""
         self.announced_s = 0.0
         """The gaps that the device has told of since its last value. They explain its silence."""
-        self._unix_now = unix_now
+        self._unix_now, self.is_live = unix_now, unix_now is not None
         self._offset_s: float | None = None
-        """What takes stream time to the device's."""
+        """The device's time less stream time."""
         self._first_stamp_s = math.inf
         self._jump: _Jump | None = None
         self._arrival_s: float | None = None
         self._lag_s, self._lag_since_s = math.inf, 0.0
-        """Arrival less stream time, and since when it has stayed near that."""
+        """Arrival time less stream time, and when that lag last changed by much."""
         self.is_real_time = False
         self._was_silent = False
         """A silence has been passed over, as the packets might only have been held up."""
@@ -74,7 +74,7 @@ class Clock:
         last_s = self._offset_s + self.now_s
         if stamp_s > last_s + 1e-3:
             return Stamp.LATER
-        # A clock with no date starts again with its device, and so covers nothing.
+        # An undated clock restarts with its device, so an old stamp does not prove a repeat.
         is_covered = stamp_s >= self._first_stamp_s and self._is_date(last_s)
         return Stamp.COVERED if is_covered else Stamp.UNKNOWN
 
@@ -108,7 +108,7 @@ class Clock:
         return self._pause(span_s) if self._was_silent and self.is_real_time else None
 
     def heard(self, packet: Packet) -> bool:
-        """Once `now_s` is at the packet's end. Whether the stream has a new date."""
+        """Call once `now_s` is at the packet's end. Returns whether `origin_unix` changed."""
         stamp_s = None if self._jump else packet.stamp_s
         if stamp_s is not None:
             self._offset_s = stamp_s - self.now_s
@@ -153,7 +153,7 @@ class Clock:
         may_be_dropout = 0 < missing_s <= LONGEST_GAP_S and (packet.queued or not self.is_real_time)
         if may_be_dropout and missing_s <= LONGEST_TRUSTED_S:
             return owed_s + missing_s
-        # No dropout ends in the future.
+        # A stamp in the future shows a wrong clock, and not a dropout.
         if self._unix_now and stamp_s > self._unix_now() + LONGEST_TRUSTED_S:
             may_be_dropout = False
         if may_be_dropout and is_broken:
@@ -162,7 +162,7 @@ class Clock:
         return None
 
     def _pause(self, span_s: float) -> Gap | None:
-        """The stream has settled after a silence. What it has not caught up was never sent."""
+        """After a silence and any backlog, the time that the stream still lags by is a gap."""
         self._was_silent = False
         if self._unix_now is None or self.origin_unix is None:
             return None

@@ -59,14 +59,14 @@ class IntervalReader:
         return self._sift(raw, to_ms(_bounded(values), unit, raw.rate_hz) + 0.0, elapsed_s)
 
     def mark(self, mark: Gap | Signal) -> list[Beats | Gap | Signal]:
-        """It must not overtake the intervals that are held back."""
+        """Passes a mark on in its turn, behind any intervals that are held back."""
         return self._dropouts.mark(mark) if self._dropouts else [mark]
 
     def finish(self) -> list[Beats | Gap | Signal]:
         return self._dropouts.finish() if self._dropouts else []
 
     def start_afresh(self) -> None:
-        """After a silence, a device that sent samples may have been put right."""
+        """After a silence, judge a refused device again: its user may have fixed it."""
         if self._refusal:
             self._opening, self._due, self._refusal = array("f"), numbers.FEWEST_TO_JUDGE, None
 
@@ -74,12 +74,12 @@ class IntervalReader:
         try:
             self.unit = opening_unit(raw)
         except RefusedError:
-            if self.unit is None:  # among intervals, an odd value is only an odd interval
+            if self.unit is None:  # once the unit is known, an odd value does not change it
                 raise
         return self.unit
 
     def _question(self, raw: RawIntervals, opening: "array[float]", elapsed_s: float) -> None:
-        """Bare numbers may be anything."""
+        """Refuses a stream whose opening values look like a waveform, and not like intervals."""
         if self._refusal:
             raise RefusedError(self._refusal.reason, str(self._refusal))
         before = len(opening)
@@ -165,7 +165,7 @@ def _with_fix(error: RefusedError, raw: RawIntervals) -> RefusedError:
 
 
 def _is_absurd(rr_ms: float, last_ms: float, elapsed_s: float) -> bool:
-    """A long value is a true hole only if a clock agrees or, with none, if it follows a beat."""
+    """A very long interval is real only if a clock agrees or, with none, if it follows a beat."""
     if not rr_ms > LONGEST_MS:
         return not rr_ms >= 0
     if not math.isnan(elapsed_s):

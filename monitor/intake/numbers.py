@@ -132,7 +132,7 @@ def _has_heartbeats(values: Floats) -> bool:
     spikes = SPIKE_REACH + np.flatnonzero(energy[SPIKE_REACH:-SPIKE_REACH] == highest)
     spikes = spikes[energy[spikes] > np.sort(energy[spikes])[-3:].min(initial=np.inf) / 4]
     spikes = spikes[np.diff(spikes, prepend=-np.inf) > SPIKE_REACH]
-    # The fewer they are, the further they must stand out.
+    # With fewer spikes, each must be taller to count as evidence.
     contrast = 18 if len(spikes) >= 7 else 200
     if len(spikes) < 4 or np.median(energy[spikes]) < contrast * np.median(energy):
         return False

@@ -11,9 +11,9 @@ from monitor.feed import Samples, Signal
 LOWEST_RATES_HZ = {"ecg": 100, "ppg": 25, "pressure": 25}
 """By the kind of the channel that beats are taken from."""
 HIGHEST_RATE_HZ = 50_000
-HIGHEST_MEASURED_HZ = 2048  # a device with no timer is slower, so this is a replay
+HIGHEST_MEASURED_HZ = 2048  # samples that arrive faster are a replay, not a device
 RATE_TOLERANCE = 0.015  # above a ceramic resonator's error, and below 256 against 250
-# No heart runs ahead of the clock, but the slowest ECG, taken for intervals, runs far ahead.
+# Real intervals add up to the time that they took to arrive. ECG samples add up to far more.
 FASTEST_USUAL_SPEED = 5
 MOST_HELD_SAMPLES = 10 * HIGHEST_MEASURED_HZ
 SETTLING_S = 0.5  # a port that has just opened may first empty its adapter's buffer

@@ -1,7 +1,7 @@
 """Tells a stream's new packets from its repeats, and a restart of its count from both.
 
 `seq` alone cannot: an old 0 that is delivered again looks just like a new 0. So the latest payloads
-are remembered by fingerprint, and beyond those the packet's stamp and the transport's word decide.
+are remembered by fingerprint, and beyond those the packet's stamp and its `resent` flag decide.
 """
 
 import hashlib
@@ -17,7 +17,7 @@ FINGERPRINT_BYTES = 8
 REMEMBERED = 128
 # With a stamp but no count, nothing else tells a broker's old queue from a clock that was set back.
 REMEMBERED_UNCOUNTED = 2048
-# Fewer outlive the process, because they are written with every packet.
+# Only this many are saved for a restart, because they are written with every packet.
 STORED = 32
 LAST_BEFORE_WRAP = frozenset(2**bits - 1 for bits in (8, 15, 16, 31, 32))
 # A broker cannot have more messages in flight than there are packet ids.
@@ -136,12 +136,12 @@ class Repeats:
         return self._judge_behind(seq, last, resent=resent, is_later=stamp is Stamp.LATER)
 
     def _was_counted(self, seq: int, last: int, packet: Packet) -> bool:
-        """For a packet whose time is covered. If not, a device has restarted, clock and all."""
+        """Whether a packet with an old stamp has an old `seq` too. If not, it is a restart."""
         if self._replay:
             return self._is_replaying(packet) and seq <= max(last, self._earlier_last)
         if seq == 0 and last in LAST_BEFORE_WRAP:
             return False
-        if seq == self._first:  # new bytes here are a restart, unless they are an earlier lap's
+        if seq == self._first:  # a restart, unless `seq` has wrapped and this is from before
             return self._earlier_last in LAST_BEFORE_WRAP
         return self._first < seq <= last or seq <= self._earlier_last
 
@@ -184,7 +184,7 @@ class _Replay:
         self._began_s = first.arrival_s
 
     def is_live(self, packet: Packet) -> bool:
-        """An old queue comes all at once. What keeps coming at a heart's pace is a new heart's."""
+        """Redeliveries come in a burst. Packets that keep coming in real time are new."""
         if packet.arrival_s is None or self._began_s is None:
             return False
         elapsed_s = packet.arrival_s - self._began_s

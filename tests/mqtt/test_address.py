@@ -41,6 +41,11 @@ def test_the_query_is_laid_over_the_table():
     )  # fmt: skip
 
 
+def test_an_empty_value_clears_a_key_and_the_last_of_a_key_wins():
+    settings = parse("mqtt://h/a?field=&unit=s&unit=ms&max-streams=7", field="x").settings
+    assert settings == MqttSettings(unit="ms", max_streams=7)
+
+
 def test_words_in_the_query_ignore_letter_case_but_names_do_not():
     settings = parse("mqtt://h/a?Payload=ECG&signal=PPG&unit=MS&persistent=FALSE&field=Ir").settings
     assert settings == MqttSettings(
@@ -56,7 +61,7 @@ def test_words_in_the_query_ignore_letter_case_but_names_do_not():
         ("mqtt://host/a/#/b", "whole level"),
         ("mqtt://host/bed+/rr", "whole level"),
         ("mqtt://host/$share/g/a", "shared subscription"),
-        ("mqtt://host/a?feild=x", "unknown key 'feild'"),
+        ("mqtt://host/a?feild=x", "unknown option 'feild'; did you mean field"),
         ("mqtt://host/a?unit=bpm", "ms, s, us"),
         ("mqtt://host/a?max_streams=0", "1 or more"),
         ("mqtt://host/a?ca_file=x", "mqtts://"),

@@ -100,7 +100,7 @@ def has_thousands(cells: Sequence[str]) -> bool:
     sure = [text for text in texts if not EITHER.fullmatch(text) and not math.isnan(number(text))]
     if marked := [text for text in sure if mark in text]:
         return not any(PLAIN.fullmatch(text) for text in marked)
-    # 1,023 is a thousand if that puts it near the plain numbers: beside 797, but not beside 1.
+    # Read 1,023 as 1023 if the other cells are like 797, and as 1.023 if they are like 1.
     sizes = [size for text in sure if (size := abs(number(text)))]
     return bool(sizes) and min(sizes) >= 100 and min(abs(number(text)) for text in unsure) < 5
 

@@ -220,7 +220,7 @@ class Clocks:
         if moment and moment.year > 1970 and not self.origin and 0 <= rr_s[0] < 1e6:
             self.origin = moment - timedelta(seconds=rr_s[0])
         steps_s = np.diff(TimeReader(column, unit_s).read(opening))
-        # Phones make up exact stamps within a packet, so a time of day is never trusted so far.
+        # Phones compute stamps from the intervals, so a time of day is never a beat clock.
         is_elapsed = not column.epoch_unit_s and (not column.is_stamps or column.values[0] < 600)
         ends, starts = _keeps_step(steps_s, rr_s[1:]), _keeps_step(steps_s, rr_s[:-1])
         if self.is_given or (is_elapsed and (ends or starts)):

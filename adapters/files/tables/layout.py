@@ -125,7 +125,7 @@ def _value_columns(rows: list[list[str]]) -> dict[int, Kind]:
 
 
 def _end_of_details(lines: list[str], used: list[int], separator: str, width: int) -> int:
-    """`Age,45` looks like the row `N,797`. But a detail is named once, and headings follow."""
+    """Tells `Age,45` from a row like `N,797`: its name does not recur, and headings follow."""
     names: set[str] = set()
     end = -1
     for n in used[:TYPICAL_ROWS]:

@@ -86,7 +86,7 @@ def _are_even(steps: Floats) -> bool:
 
 
 def _likely_unit_s(steps: Floats) -> float | None:
-    """Even steps of a few are ms. Steps of 1 may only count, and uneven ones may be beats."""
+    """Even steps of a few units are ms. Steps of 1 may be row numbers; uneven ones, beats."""
     if not steps.sum() > 0:
         return None
     if steps.mean() <= 0.01 or (steps.mean() < 0.1 and _are_even(steps)):

@@ -80,7 +80,7 @@ def _chosen(fields: dict[str, Field], settings: FileSettings, label: str) -> str
 
 
 def _heading(path: str) -> str:
-    """Suunto has `R-R.Data`, so a last key that says nothing leaves it to the one before."""
+    """A generic last key, as in Suunto's `R-R.Data`, is skipped in favour of its parent."""
     *_, key = SAYS_NOTHING.sub("", path).split(".")
     return " ".join((key if read_heading(key).role else path.rpartition(".")[2]).split())
 

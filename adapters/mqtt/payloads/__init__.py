@@ -101,7 +101,7 @@ def _seq(value: Any) -> int | None:
 
 
 def _unix_time_s(value: Any) -> float | None:
-    """In s, ms, µs or ns, or ISO 8601 with a zone. Anything else is no stamp, and costs no beat."""
+    """In s, ms, µs or ns, or ISO 8601 with a zone. Any other stamp is ignored; its beats stay."""
     if value is None:
         return None
     if isinstance(value, str):
