@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import platformdirs
 
@@ -27,7 +27,6 @@ SCHEME = "physionet:"
 NAME = re.compile(r"\w[\w.+-]*", re.ASCII)
 VERSION = re.compile(r"\d+\.\d+(\.\d+)?")
 
-Parsed = TypeVar("Parsed")
 Check = Callable[[Document], object]
 
 
@@ -172,7 +171,7 @@ class _Folder:
         return (self.path / name).exists()
 
     def _header(self, record: str) -> Header:
-        return _parsed(parse_header, Document.at(self.path / f"{record}.hea"))
+        return Document.at(self.path / f"{record}.hea").parsed(parse_header)
 
     def _has_beats(self, name: str) -> bool:
         try:
@@ -181,14 +180,8 @@ class _Folder:
             raise InputError(f"{self.path / name} {error}: delete this cached copy") from None
 
 
-def _parsed(parse: Callable[[bytes], Parsed], file: Document) -> Parsed:
-    data = file.whole()
-    with file.named_in_errors():
-        return parse(data)
-
-
-_check_header = partial(_parsed, parse_header)
-_check_annotations = partial(_parsed, parse_annotations)
+_check_header = partial(Document.parsed, parse=parse_header)
+_check_annotations = partial(Document.parsed, parse=parse_annotations)
 
 
 def _check_signal(header: Header, name: str, file: Document) -> None:

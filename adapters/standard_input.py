@@ -14,12 +14,12 @@ from adapters.files import archives, formats
 from adapters.files.document import MIB, OPENING_BYTES, Document
 from adapters.files.settings import FileSettings
 from adapters.files.tables.reader import TableReader
-from adapters.files.tables.table import WarnOnce
 from adapters.files.text import LineDecoder, decode
 from adapters.recording import no_beats
 from monitor.errors import InputError
 from monitor.feed import Beats, Decoded, Delivery, Opened, RawIntervals, Samples, Source
 from monitor.intake import Intake
+from monitor.warn_once import WarnOnce
 
 STREAM = "stdin"
 LABEL = "standard input"

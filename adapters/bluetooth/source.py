@@ -1,7 +1,6 @@
 """A Bluetooth strap as a source: `ble://`, `ble://NAME_OR_ADDRESS`, `ble://NAME?signal=ecg`."""
 
 import asyncio
-import logging
 import time
 from collections import Counter, deque
 from collections.abc import AsyncIterator
@@ -15,8 +14,7 @@ from adapters.settings import SourceSettings
 from monitor.backoff import Backoff
 from monitor.errors import InputError, RefusedError
 from monitor.feed import Delivery, Gap, Health, Opened, Outage, Packet, Source
-
-log = logging.getLogger("rrwatch")
+from monitor.warn_once import WarnOnce
 
 SIGNALS: dict[str, Wanted] = {"rr": "rr", "ecg": "ecg", "ppi": "ppi", "ppg": "ppi"}
 OPTIONS: Readers = {"signal": partial(one_of, SIGNALS), "name": str}
@@ -96,15 +94,13 @@ class BluetoothSource(Source):
 
     async def _reconnect(self, backoff: Backoff) -> None:
         """By address, so that no other person's strap can take this one's place."""
-        told = ""
+        warn = WarnOnce(self.name)
         while True:
             await backoff.wait()
             try:
                 return await self._connect(await radio().find(self._strap.device.address))
             except InputError as error:
-                if str(error) != told:
-                    told = str(error)
-                    log.warning("[%s] %s. Trying again", self.name, told)
+                warn(f"{error}. Trying again")
 
     def _deliver(self, packet: Packet | None) -> None:
         if packet is None:

@@ -3,14 +3,16 @@
 import gzip
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
-from typing import IO, Self, cast
+from typing import IO, Self, TypeVar, cast
 
 from adapters.files.disk import explaining_errors
 from monitor.errors import InputError
+
+Parsed = TypeVar("Parsed")
 
 MIB = 1 << 20
 OPENING_BYTES = 4096
@@ -136,6 +138,11 @@ class Document:
         if not data:
             raise InputError(f"{self} is empty; copy or export it again")
         return data
+
+    def parsed(self, parse: Callable[[bytes], Parsed]) -> Parsed:
+        data = self.whole()
+        with self.named_in_errors():
+            return parse(data)
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:

@@ -5,13 +5,13 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from msgspec import structs
 
 from adapters.files import archives, edf, ishne, wfdb_record
 from adapters.files.disk import looks_like_web_page
-from adapters.files.document import MOST_BYTES_WHOLE, OPENING_BYTES, Document
+from adapters.files.document import MOST_BYTES_WHOLE, OPENING_BYTES, Document, Parsed
 from adapters.files.settings import FileSettings, ignoring
 from adapters.files.spool import MOST_BYTES_PIPED, Spool
 from adapters.files.tables import reader
@@ -28,8 +28,6 @@ DEFAULTS = structs.asdict(FileSettings())
 SIGNALS = frozenset({"channel", "column", "ecg", "signal", "rate_hz"})
 FIELDS = SIGNALS | {"unit", "part", "skip_bad_rows"}
 TABLES = FIELDS | {"separator", "skip_lines"}
-
-ReadOut = TypeVar("ReadOut")
 
 
 class Format(NamedTuple):
@@ -107,8 +105,7 @@ def read_document(document: Document, settings: FileSettings) -> Recording:
     document, kind, settings = _identified(document, settings)
 
     def read(document: Document, settings: FileSettings) -> Recording:
-        recording = kind.read(document, settings)
-        if isinstance(recording, WaveformRecording):
+        if isinstance(recording := kind.read(document, settings), WaveformRecording):
             recording.require_beats()
         return recording
 
@@ -193,11 +190,11 @@ def _identified(
 
 
 def _with_options(
-    read: Callable[[Document, FileSettings], ReadOut],
+    read: Callable[[Document, FileSettings], Parsed],
     kind: Format,
     document: Document,
     settings: FileSettings,
-) -> ReadOut:
+) -> Parsed:
     settings = options_for(kind, settings, document.label)
     try:
         return read(document, settings)

@@ -162,11 +162,7 @@ class Record:
 
     @cached_property
     def _header(self) -> Header | None:
-        if not (file := self._file("hea")).exists:
-            return None
-        data = file.whole()
-        with file.named_in_errors():
-            return parse_header(data)
+        return file.parsed(parse_header) if (file := self._file("hea")).exists else None
 
     @cached_property
     def _signals(self) -> Signals:
@@ -176,10 +172,7 @@ class Record:
 
     def _annotations(self, annotator: str) -> Annotations:
         if annotator not in self._parsed:
-            file = self._file(annotator)
-            data = file.whole()
-            with file.named_in_errors():
-                self._parsed[annotator] = parse_annotations(data)
+            self._parsed[annotator] = self._file(annotator).parsed(parse_annotations)
         return self._parsed[annotator]
 
     def _rate_hz(self, annotator: str) -> float:

@@ -159,6 +159,4 @@ def _segments(file: Document, header: Header) -> tuple[list[SignalLine], list[Se
 
 
 def _lines_of(file: Document) -> list[SignalLine]:
-    data = file.whole()
-    with file.named_in_errors():
-        return parse_header(data).signals()
+    return file.parsed(lambda data: parse_header(data).signals())

@@ -17,6 +17,7 @@ from adapters.settings import SourceSettings
 from monitor.backoff import Backoff
 from monitor.errors import InputError, RefusedError
 from monitor.feed import Delivery, Health, Opened, Outage, Packet, Source
+from monitor.warn_once import WarnOnce
 
 log = logging.getLogger("rrwatch")
 
@@ -155,14 +156,12 @@ class LslSource(Source):
         return bool(pylsl.resolve_byprop("uid", inlet.found.uid(), timeout=SILENCE_S / 4))
 
     async def _reconnect(self) -> Inlet:
-        backoff, told = Backoff(), ""
+        backoff, warn = Backoff(), WarnOnce()
         while True:
             try:
                 return await asyncio.to_thread(self._connect)
             except InputError as error:
-                if str(error) != told:
-                    told = str(error)
-                    log.warning("%s. Trying again", told)
+                warn(f"{error}. Trying again")
             await backoff.wait()
 
 

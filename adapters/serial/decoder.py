@@ -3,7 +3,6 @@
 It does no I/O, and is told the time.
 """
 
-import logging
 import math
 import re
 from collections import Counter
@@ -18,8 +17,7 @@ from adapters.serial.profiles.profile import Lost, Options, Profile, Reading
 from monitor.errors import InputError
 from monitor.feed import Channel, Content, Decoded, Gap, Outage, Packet, RawIntervals, Samples
 from monitor.intake.numbers import FEWEST_TO_JUDGE
-
-log = logging.getLogger("rrwatch")
+from monitor.warn_once import WarnOnce
 
 # Older Chords firmware takes a command to end at a second's silence.
 PROMPT_EVERY_S = 1.5
@@ -52,7 +50,7 @@ class Decoder:
         self._address = address
         self._profile = profile = address.profile
         self._is_bare = "unit" in profile.options
-        self._warned: set[str] = set()
+        self._warn = WarnOnce(address.name)
         self._parser = profile.parser(address.options)
         self._rejected_before: Counter[str] = Counter()
         self._has_spoken = False
@@ -151,18 +149,12 @@ class Decoder:
     def _without_sense(self, data: bytes, now_s: float) -> list[Decoded]:
         self._noise.add(data, now_s)
         if self._noise.is_rubbish and not self._noise.is_reported:
-            self._warn(explain_rubbish(self._address, self._noise.recent), "rubbish")
+            self._warn("rubbish", explain_rubbish(self._address, self._noise.recent))
             self._noise.is_reported, self.is_sound = True, False
             return [Outage(UNREADABLE)]
         if self._noise.is_silence and not self._has_spoken:
             self._warn(explain_silence(self._address))
         return []
-
-    def _warn(self, message: str, subject: str | None = None) -> None:
-        """Once for each subject, which by default is the message itself."""
-        if (subject or message) not in self._warned:
-            self._warned.add(subject or message)
-            log.warning("[%s] %s", self._address.name, message)
 
 
 class Noise:

@@ -18,6 +18,7 @@ from adapters.settings import SourceSettings
 from monitor.backoff import Backoff
 from monitor.errors import InputError, RefusedError
 from monitor.feed import Decoded, Delivery, Health, Opened, Source
+from monitor.warn_once import WarnOnce
 
 log = logging.getLogger("rrwatch")
 
@@ -138,7 +139,7 @@ class Reader:
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
         self._backoff = Backoff()
-        self._complaints: set[str] = set()
+        self._complain = WarnOnce(address.name)  # cleared when the port is back
 
     def start(self) -> None:
         """Blocks for a moment, and raises `InputError` if the port will not open."""
@@ -211,9 +212,9 @@ class Reader:
         self.rejected = self._decoder.rejected
         if found:
             self._batches.put(found)
-        if self._complaints and self._decoder.is_sound:
+        if self._complain.subjects and self._decoder.is_sound:
             log.info("[%s] %s is back", self._address.name, self._address.port)
-            self._complaints.clear()
+            self._complain.subjects.clear()
             self._backoff.reset()
 
     def _reopen(self) -> Serial | None:
@@ -238,12 +239,6 @@ class Reader:
                 self._listen(port)
                 return port
         return None
-
-    def _complain(self, message: str) -> None:
-        """Once an outage, however many attempts it takes."""
-        if message not in self._complaints:
-            self._complaints.add(message)
-            log.warning("[%s] %s", self._address.name, message)
 
 
 def _read_batch(port: Serial, is_opening: bool, rest_s: float) -> tuple[bytes, float, bool]:

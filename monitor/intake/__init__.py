@@ -6,7 +6,6 @@ intervals  units, and absurd values         rates      sample rates, measured an
 detection  the beats of a waveform          limits     how far any clock may slip
 """
 
-import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -32,11 +31,11 @@ from monitor.intake.intervals import IntervalReader
 from monitor.intake.limits import LATEST_S, LONGEST_GAP_S
 from monitor.intake.rates import Rates
 from monitor.intake.repeats import Repeats
+from monitor.warn_once import WarnOnce
 
 if TYPE_CHECKING:
     from monitor.intake.detection import Detection
 
-log = logging.getLogger("rrwatch")
 
 GOOD = Signal("good")
 NO_CONTACT = Signal("poor", "no skin contact")
@@ -68,8 +67,7 @@ class Intake:
     def __init__(self, name: str = "", unix_now: Callable[[], float] | None = None) -> None:
         self.contact: bool | None = None
         self.battery_pct: float | None = None
-        self._name = name
-        self._warned: set[str] = set()
+        self._warn = WarnOnce(name)
         self._clock = Clock(unix_now)
         self._repeats = Repeats({})
         self._intervals = IntervalReader(self._warn)
@@ -308,11 +306,6 @@ class Intake:
                     taken[index] = replace(item, unix_time_s=origin_unix + end_s)
                 self._new_origin_unix = None
                 return
-
-    def _warn(self, subject: str, message: str) -> None:
-        if subject not in self._warned:
-            self._warned.add(subject)
-            log.warning("%s%s", f"[{self._name}] " if self._name else "", message)
 
 
 def taken_in(items: Iterable[Decoded], name: str = "") -> Iterator[Detected | Waveform]:

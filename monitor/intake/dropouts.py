@@ -5,7 +5,6 @@ it heard of each interval, so only a lasting slip is. Unlike a live stream, a lo
 """
 
 import math
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from monitor.arrays import Floats
 from monitor.feed import Beats, Gap, Signal
 from monitor.intake.limits import LATEST_S, LONGEST_GAP_S, SHORTEST_GAP_S
+from monitor.warn_once import WarnOnce
 
 REASON = "beats are missing from the file"
 STEADY_S = 0.02
@@ -31,7 +31,7 @@ class Dropouts:
     there are enough to tell which it was.
     """
 
-    def __init__(self, warn: Callable[[str, str], None], optical: bool) -> None:
+    def __init__(self, warn: WarnOnce, optical: bool) -> None:
         self.stamp_s = math.nan
         """The last row's, by the better of its clocks."""
         self._warn = warn

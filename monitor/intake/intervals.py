@@ -2,7 +2,6 @@
 
 import math
 from array import array
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +13,7 @@ from monitor.intake import numbers
 from monitor.intake.dropouts import Dropouts
 from monitor.intake.limits import LATEST_S
 from monitor.units import Unit, to_ms
+from monitor.warn_once import WarnOnce
 
 ABSURD = "a value was not an interval"
 # Outside these limits a value is a hole in the record, or a glitch, or else junk.
@@ -24,14 +24,11 @@ LARGEST_VALUE = 1e15
 FEW = 8
 VALUES_TO_QUESTION = 10
 
-Warn = Callable[[str, str], None]
-"""Takes a subject and a message. Each subject is spoken of once."""
-
 
 class IntervalReader:
     """The result does not depend on how the values are batched, once their unit is known."""
 
-    def __init__(self, warn: Warn) -> None:
+    def __init__(self, warn: WarnOnce) -> None:
         self.unit: Unit | None = None
         """The last that was guessed."""
         self._warn = warn

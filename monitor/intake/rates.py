@@ -1,12 +1,12 @@
 """How fast values really arrive: measured for a device with no timer, and checked for the rest."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from monitor.errors import RefusedError
 from monitor.feed import Samples, Signal
+from monitor.warn_once import WarnOnce
 
 LOWEST_RATES_HZ = {"ecg": 100, "ppg": 25, "pressure": 25}
 """By the kind of the channel that beats are taken from."""
@@ -23,7 +23,7 @@ LEAD_OFF = Signal("lost", "a lead is off")
 
 
 class Rates:
-    def __init__(self, warn: Callable[[str, str], None]) -> None:
+    def __init__(self, warn: WarnOnce) -> None:
         self._warn = warn
         self._measured_hz = 0.0
         self._held: list[Samples] = []

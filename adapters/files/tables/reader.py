@@ -25,7 +25,6 @@ from adapters.files.tables.table import (
     RowSplitter,
     Table,
     Warn,
-    WarnOnce,
     opening_of,
     quoted,
 )
@@ -36,6 +35,7 @@ from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.feed import Decoded
 from monitor.intake.numbers import FEWEST_TO_JUDGE, POSSIBLE, interval_unit
+from monitor.warn_once import WarnOnce
 
 FEW_ROWS = 10
 ROWS_BEFORE_REFUSAL = 30

@@ -34,18 +34,6 @@ SUMMARY = re.compile(
 Warn = Callable[[str], None]
 
 
-class WarnOnce:
-    """A waveform is read from its top more than once, and its faults are told the first time."""
-
-    def __init__(self) -> None:
-        self._told: set[str] = set()
-
-    def __call__(self, message: str) -> None:
-        if message not in self._told:
-            self._told.add(message)
-            log.warning("%s", message)
-
-
 @dataclass(frozen=True)
 class Table:
     label: str
