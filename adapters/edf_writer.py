@@ -28,7 +28,7 @@ TIME_KEEPING_BYTES = 24
 MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
 
 
-class _Signal(NamedTuple):
+class _WrittenSignal(NamedTuple):
     stored: StoredChannel
     lowest: float
     """The physical value at `LOWEST`."""
@@ -88,7 +88,7 @@ class EdfWriter:
             notes = np.frombuffer(b"".join(map(self._annotation_signal, records)), "<i2")
             yield np.hstack([*columns, notes.reshape(len(records), -1)]).tobytes()
 
-    def _survey(self, stored: StoredChannel) -> _Signal | None:
+    def _survey(self, stored: StoredChannel) -> _WrittenSignal | None:
         channel = stored.channel
         lowest, highest, is_digital = math.inf, -math.inf, channel.scale != 0
         first_s, end_s, missing_s = math.inf, -math.inf, []
@@ -108,7 +108,7 @@ class EdfWriter:
             return None
         extremes = (float(lowest), float(highest)) if lowest <= highest else (0.0, 0.0)
         limits = _limits(channel, *extremes, is_digital)
-        return _Signal(stored, *limits, first_s, end_s, missing_s)
+        return _WrittenSignal(stored, *limits, first_s, end_s, missing_s)
 
     def _annotations(self) -> Iterator[bytes]:
         end_s = self.start_s + self._records * self._record_s

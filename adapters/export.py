@@ -18,7 +18,7 @@ from monitor.store.reader import StoredRecording, StoreReader
 
 log = logging.getLogger("rrwatch")
 
-Rows = Iterator[list[Any]]
+CsvRows = Iterator[list[Any]]
 
 CURVES = ("mse", "pmse", "beta", "mie")
 RHYTHM = ("af_probability", "heart_rate_bpm", "optical")
@@ -43,7 +43,7 @@ def _has_repeats(recordings: list[StoredRecording]) -> bool:
     return any(count > 1 for count in Counter(each.stream for each in recordings).values())
 
 
-def _beats(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _beats(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     numbered = _has_repeats(recordings)
     yield ["stream", "time_s", "rr_ms", "status", *["recording"] * numbered]
     for recording in recordings:
@@ -103,7 +103,7 @@ def _sample_cells(part: Waveform) -> list[object]:
     return cells
 
 
-def _windows(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _windows(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     settings = [each for recording in recordings for _, each in reader.settings(recording.id)]
     scales = max((each["measures"]["scales"] for each in settings), default=0)
     trends = list(dict.fromkeys(name for each in settings for name in each["measures"]["trends"]))
@@ -138,7 +138,7 @@ def _windows(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
             ]
 
 
-def _alerts(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _alerts(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     what, when = ("id", "kind", "state"), ("beat", "time_s", "since_s")
     yield ["stream", "recording", *what, *when, "priority", "evidence", "detail", "at", "optical"]
     for recording in recordings:
@@ -150,14 +150,14 @@ def _alerts(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
             ]
 
 
-def _gaps(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _gaps(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     yield ["stream", "recording", "time_s", "duration_s", "reason"]
     for recording in recordings:
         for gap in reader.gaps(recording):
             yield [gap.stream, recording.id, gap.time, gap.duration, gap.reason]
 
 
-def _recordings(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _recordings(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     about = ("simulated", "source", "origin", "channels")
     yield ["stream", "recording", "created", "intervals", "duration_s", *about]
     for each in recordings:
@@ -172,7 +172,7 @@ def _recordings(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
         ]
 
 
-def _verdicts(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _verdicts(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     spans = ("onset_s", "end_s", "monitor_onset_s", "monitor_end_s")
     yield ["stream", "recording", "id", "kind", "verdict", *spans, "note", "written"]
     for recording in recordings:
@@ -187,7 +187,7 @@ def _verdicts(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
             ]
 
 
-def _episodes(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _episodes(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     from monitor.holter import Holter  # it loads numba
 
     when = ("onset_s", "end_s", "duration_s", "open", "onset_at")
@@ -209,7 +209,7 @@ def _utc(unix_s: float) -> str:
     return datetime.fromtimestamp(unix_s, UTC).isoformat(timespec="seconds")
 
 
-TABLES: dict[str, Callable[[StoreReader, list[StoredRecording]], Rows]] = {
+TABLES: dict[str, Callable[[StoreReader, list[StoredRecording]], CsvRows]] = {
     "beats": _beats,
     "windows": _windows,
     "alerts": _alerts,

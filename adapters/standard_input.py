@@ -32,7 +32,7 @@ class StandardInput(Source):
         self._settings, self._descriptor = settings, descriptor
 
     async def __aiter__(self) -> AsyncIterator[Delivery]:
-        pipe = _Pipe(self._descriptor)
+        pipe = _InputPipe(self._descriptor)
         try:
             opening = await _opening(pipe)
             is_text = (
@@ -46,7 +46,7 @@ class StandardInput(Source):
         finally:
             pipe.close()
 
-    async def _whole(self, opening: bytes, pipe: "_Pipe") -> AsyncIterator[Opened | Decoded]:
+    async def _whole(self, opening: bytes, pipe: "_InputPipe") -> AsyncIterator[Opened | Decoded]:
         spool = formats.spool_for(opening, LABEL, STREAM)
         try:
             while chunk := await pipe.read():
@@ -59,7 +59,7 @@ class StandardInput(Source):
         finally:
             spool.remove()
 
-    async def _text(self, opening: bytes, pipe: "_Pipe") -> AsyncIterator[Opened | Decoded]:
+    async def _text(self, opening: bytes, pipe: "_InputPipe") -> AsyncIterator[Opened | Decoded]:
         settings = formats.options_for(formats.TEXT, self._settings, LABEL)
         decoder = LineDecoder(opening, LABEL)
         reader = TableReader(LABEL, settings, WarnOnce(), live=True)
@@ -93,7 +93,7 @@ def _has_beats(items: Iterable[object]) -> bool:
     return any(isinstance(item, Beats | RawIntervals) for item in items)
 
 
-async def _opening(pipe: "_Pipe") -> bytes:
+async def _opening(pipe: "_InputPipe") -> bytes:
     """Enough to tell the format and the encoding: a line with a word or number in it."""
     opening = b""
     while len(opening) < OPENING_BYTES and (chunk := await pipe.read()):
@@ -107,7 +107,7 @@ async def _opening(pipe: "_Pipe") -> bytes:
     return opening
 
 
-class _Pipe:
+class _InputPipe:
     """Reads on a daemon thread: a pool's, blocked on a quiet pipe, would hold up the exit.
 
     It reads one chunk for each that is asked for, so a fast writer is held back by the pipe.

@@ -24,7 +24,7 @@ STILL_S, MOVING_S = 60, 300
 SEED = 3
 
 
-class Patient(NamedTuple):
+class PulseRecord(NamedTuple):
     name: str
     pulse: Floats
     rate_hz: float
@@ -46,27 +46,27 @@ class Outcome(NamedTuple):
     unjudged_share: float
 
 
-def mimic_pulse(header: Path) -> Patient:
+def mimic_pulse(header: Path) -> PulseRecord:
     pulse, ecg = (read_waveform(header, FileSettings(signal=kind)) for kind in ("ppg", "ecg"))
     assert pulse
     assert ecg
     ecg_beats_s = rrwatch.find_beats(ecg.samples(), ecg.channels[0].rate_hz)
     name = header.stem.removeprefix("mimic_perform_")
-    return Patient(name, pulse.samples(), pulse.channels[0].rate_hz, ecg_beats_s)
+    return PulseRecord(name, pulse.samples(), pulse.channels[0].rate_hz, ecg_beats_s)
 
 
-def judge(patient: Patient) -> Outcome:
+def judge(patient: PulseRecord) -> Outcome:
     engine = rrwatch.Engine()
     events = engine.push_waveform(patient.pulse, patient.rate_hz, "ppg") + engine.finish()
     return _outcome(patient, _our_beats_s(patient), events)
 
 
-def judge_at_25_hz(patient: Patient) -> Outcome:
+def judge_at_25_hz(patient: PulseRecord) -> Outcome:
     """Every fifth sample, with no filter before it."""
     return judge(patient._replace(pulse=patient.pulse[::5], rate_hz=patient.rate_hz / 5))
 
 
-def judge_by_neurokit(patient: Patient) -> Outcome:
+def judge_by_neurokit(patient: PulseRecord) -> Outcome:
     beats_s = _neurokit_beats_s(patient)
     return _outcome(patient, beats_s, rrwatch.Engine(unit="s").push(np.diff(beats_s), beats_s[1:]))
 
@@ -95,7 +95,7 @@ def main() -> None:
     _print_speed(patients)
 
 
-def _print_accuracy(patients: list[Patient]) -> None:
+def _print_accuracy(patients: list[PulseRecord]) -> None:
     methods = {"rrwatch": judge, "rrwatch at 25 Hz": judge_at_25_hz, "NeuroKit2": judge_by_neurokit}
     scores = {
         name: np.array([_score(way, each) for each in patients]) for name, way in methods.items()
@@ -118,7 +118,7 @@ def _print_accuracy(patients: list[Patient]) -> None:
             _print_row(f"{chosen.sum()} {group} | {name}", *beats, *rhythm, unjudged[chosen].mean())
 
 
-def _print_movement(patients: list[Patient]) -> None:
+def _print_movement(patients: list[PulseRecord]) -> None:
     print("\n| Movement | Trials | With false AF | Unjudged % | NeuroKit2, with false AF |")
     print("|---" * 5 + "|")
     for size in MOVEMENT_SIZES:
@@ -129,7 +129,7 @@ def _print_movement(patients: list[Patient]) -> None:
         print(f"| {size:g} SD | {len(trials)} | {false} | {unjudged:.0f} | {peer_false} |")
 
 
-def _print_speed(patients: list[Patient]) -> None:
+def _print_speed(patients: list[PulseRecord]) -> None:
     recorded_s = sum(len(each.pulse) / each.rate_hz for each in patients)
     print()
     for name, find in (("rrwatch", _our_beats_s), ("NeuroKit2", _neurokit_beats_s)):
@@ -139,7 +139,7 @@ def _print_speed(patients: list[Patient]) -> None:
         print(f"{name}: {recorded_s / watch.total_s:,.0f} times real time")
 
 
-def _moved(patients: list[Patient], size: float) -> Iterator[Patient]:
+def _moved(patients: list[PulseRecord], size: float) -> Iterator[PulseRecord]:
     """Noise in the pulse's own band, steady or for 3 s in every 12."""
     random = np.random.default_rng(SEED)
     for patient, band_hz, in_bursts in product(patients, MOVEMENT_BANDS_HZ, (False, True)):
@@ -153,11 +153,11 @@ def _moved(patients: list[Patient], size: float) -> Iterator[Patient]:
         )
 
 
-def _our_beats_s(patient: Patient) -> Floats:
+def _our_beats_s(patient: PulseRecord) -> Floats:
     return rrwatch.find_beats(patient.pulse, patient.rate_hz, "ppg")
 
 
-def _neurokit_beats_s(patient: Patient) -> Floats:
+def _neurokit_beats_s(patient: PulseRecord) -> Floats:
     import neurokit2
 
     known = np.flatnonzero(np.isfinite(patient.pulse))
@@ -167,7 +167,7 @@ def _neurokit_beats_s(patient: Patient) -> Floats:
     return np.asarray(peaks, np.float64) / patient.rate_hz
 
 
-def _outcome(patient: Patient, beats_s: Floats, events: list[dict[str, Any]]) -> Outcome:
+def _outcome(patient: PulseRecord, beats_s: Floats, events: list[dict[str, Any]]) -> Outcome:
     time_s = np.arange(0, len(patient.pulse) / patient.rate_hz, 0.1)
 
     def share(kinds: Sequence[str]) -> float:
@@ -180,7 +180,9 @@ def _outcome(patient: Patient, beats_s: Floats, events: list[dict[str, Any]]) ->
     return Outcome(beats_s, share(["af"]), share(UNJUDGED))
 
 
-def _score(way: Callable[[Patient], Outcome], patient: Patient) -> tuple[float, float, float]:
+def _score(
+    way: Callable[[PulseRecord], Outcome], patient: PulseRecord
+) -> tuple[float, float, float]:
     beats_s, af_share, unjudged_share = way(patient)
     return beat_f1(beats_s, patient.ecg_beats_s), 100 * af_share, 100 * unjudged_share
 

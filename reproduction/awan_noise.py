@@ -6,12 +6,12 @@ import rrwatch
 from reproduction import plots
 from reproduction.curves import curves, means, measured, simulated
 from reproduction.data import DataFolder
-from reproduction.findings import Finding, Result, by_scale, holds
+from reproduction.findings import Experiment, Finding, by_scale, holds
 
 LENGTH, SHORT_LENGTH = 20_000, 100
 
 
-def noises(_: DataFolder, repeats: int = 40) -> Result:
+def noises(_: DataFolder, repeats: int = 40) -> Experiment:
     series = {"white": simulated(0, LENGTH, repeats), "1/f": simulated(1, LENGTH, repeats)}
     panels = {"MSE": measured(rrwatch.mse, series), "MNCSE": measured(rrwatch.mncse, series)}
     white, pink = means(panels["MNCSE"]).values()
@@ -33,4 +33,4 @@ def noises(_: DataFolder, repeats: int = 40) -> Result:
         "equations, Fig. 3 cannot come out: in white noise all words are equally likely, which "
         "gives the greatest possible value, 1."
     )
-    return Result("Noise", method, findings, plots.figure_by_scale(panels))
+    return Experiment("Noise", method, findings, plots.figure_by_scale(panels))

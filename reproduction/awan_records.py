@@ -14,7 +14,7 @@ from monitor.arrays import Floats
 from reproduction import classifiers, plots
 from reproduction.curves import Groups, auc, measured
 from reproduction.data import DataFolder, age_years, nyha_class, opening
-from reproduction.findings import Finding, Result, by_scale, close, holds
+from reproduction.findings import Experiment, Finding, by_scale, close, holds
 
 BEATS, SCALES, YOUNG_UP_TO_YEARS = 20_000, 15, 55
 MEASURES: dict[str, Callable[..., Floats]] = {"MNCSE": rrwatch.mncse, "MSE": rrwatch.mse}
@@ -57,7 +57,7 @@ def group_curves(data: DataFolder, screened: bool = True) -> dict[str, Groups]:
     return {name: measured(partial(f, scales=SCALES), series) for name, f in MEASURES.items()}
 
 
-def separation(data: DataFolder) -> Result:
+def separation(data: DataFolder) -> Experiment:
     groups = group_curves(data)
     areas = {key: auc(groups[key[0]]["young"], groups[key[0]][key[1]]) for key in PUBLISHED_AUC}
     findings, table = [], [["Peak AUC, young against", "Published", "Ours", "With outliers kept"]]
@@ -88,10 +88,10 @@ def separation(data: DataFolder) -> Result:
         for other in OTHERS
     }
     figure = plots.figure_by_scale(groups | area_panels, rows=2)
-    return Result("Age and heart failure", method, findings, figure, table)
+    return Experiment("Age and heart failure", method, findings, figure, table)
 
 
-def classes(data: DataFolder) -> Result:
+def classes(data: DataFolder) -> Experiment:
     groups, best = group_curves(data), {}
     table = [["Young against", "Measure", "Validation", *CLASSIFIERS, "Larger group"]]
     for other, name in product(OTHERS, MEASURES):
@@ -122,10 +122,10 @@ def classes(data: DataFolder) -> Result:
         "50 trees. The last column is the score for always naming the larger group. The paper "
         "gives 84.72% for MSE without naming the groups; it is 61 of 72, so we take young and old."
     )
-    return Result("Classification", method, findings, table=table)
+    return Experiment("Classification", method, findings, table=table)
 
 
-def artefacts(data: DataFolder) -> Result:
+def artefacts(data: DataFolder) -> Experiment:
     rr_ms = rrwatch.read(data.root / "nsr2db" / "nsr020").rr_ms[:30_000]
     series = {"as recorded": [rr_ms], "up to 2 s": [rr_ms[rr_ms <= 2000]]}
     panels = {name: measured(measure, series) for name, measure in MEASURES.items()}
@@ -137,4 +137,4 @@ def artefacts(data: DataFolder) -> Result:
         f"{len(rr_ms):,} intervals of `nsr2db/nsr020`, {np.sum(rr_ms > 2000)} of them over 2 s."
     )
     findings = [finding._replace(ours=f"{finding.ours}; {changes}")]
-    return Result("Artefacts", method, findings, plots.figure_by_scale(panels))
+    return Experiment("Artefacts", method, findings, plots.figure_by_scale(panels))

@@ -9,20 +9,20 @@ import rrwatch
 from monitor.arrays import Floats
 from rrwatch.analysis.groups import compare
 
-Measure = Callable[[Floats], Floats]
+CurveMeasure = Callable[[Floats], Floats]
 Groups = dict[str, Floats]
 """For each group, a row per series and a column per scale."""
 
 REPEATS = 30
 
 
-def curves(measure: Measure, series: Iterable[Floats]) -> Floats:
+def curves(measure: CurveMeasure, series: Iterable[Floats]) -> Floats:
     """Undefined values stay NaN, and are left out of means and tests."""
     with warnings.catch_warnings(action="ignore", category=rrwatch.UndefinedWarning):
         return np.array([measure(each) for each in series])
 
 
-def measured(measure: Measure, groups: Mapping[str, Iterable[Floats]]) -> Groups:
+def measured(measure: CurveMeasure, groups: Mapping[str, Iterable[Floats]]) -> Groups:
     return {name: curves(measure, series) for name, series in groups.items()}
 
 

@@ -22,7 +22,7 @@ RULES = f"""\
 """
 
 
-class Verdict(StrEnum):
+class Agreement(StrEnum):
     YES = "Yes"
     NEAR = "Near"
     IN_PART = "In part"
@@ -34,10 +34,10 @@ class Finding(NamedTuple):
     """The paper's figure or table."""
     published: str
     ours: str
-    verdict: Verdict
+    verdict: Agreement
 
 
-class Result(NamedTuple):
+class Experiment(NamedTuple):
     title: str
     method: str
     """The data and the procedure, with every known difference from the paper's."""
@@ -50,25 +50,27 @@ class Result(NamedTuple):
 class Paper(NamedTuple):
     name: str
     citation: str
-    experiments: Sequence[Callable[[DataFolder], Result]]
+    experiments: Sequence[Callable[[DataFolder], Experiment]]
 
 
-def holds(cases: Bools | Sequence[bool | np.bool_] | bool | np.bool_) -> Verdict:
+def holds(cases: Bools | Sequence[bool | np.bool_] | bool | np.bool_) -> Agreement:
     share = np.asarray(cases).mean()
-    return Verdict.YES if share == 1 else Verdict.IN_PART if share > 0.5 else Verdict.NO
+    return Agreement.YES if share == 1 else Agreement.IN_PART if share > 0.5 else Agreement.NO
 
 
-def close(ours: float, published: float) -> Verdict:
+def close(ours: float, published: float) -> Agreement:
     """For numbers from 0 to 1."""
     return _graded(abs(ours - published), SAME_WITHIN, NEAR_WITHIN)
 
 
-def close_in_ratio(ours: float, published: float) -> Verdict:
+def close_in_ratio(ours: float, published: float) -> Agreement:
     return _graded(max(ours / published, published / ours), SAME_RATIO, NEAR_RATIO)
 
 
-def _graded(distance: float, same: float, near: float) -> Verdict:
-    return Verdict.YES if distance <= same else Verdict.NEAR if distance <= near else Verdict.NO
+def _graded(distance: float, same: float, near: float) -> Agreement:
+    return (
+        Agreement.YES if distance <= same else Agreement.NEAR if distance <= near else Agreement.NO
+    )
 
 
 def by_scale(source: str, published: str, cases: Bools, first_scale: int = 1) -> Finding:

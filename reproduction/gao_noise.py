@@ -7,7 +7,7 @@ import numpy as np
 import rrwatch
 from reproduction import plots
 from reproduction.data import DataFolder
-from reproduction.findings import Finding, Result, holds, listed
+from reproduction.findings import Experiment, Finding, holds, listed
 
 LENGTH = 2**14
 HURSTS = np.array([0.3, 0.5, 0.7, 0.9])
@@ -15,7 +15,7 @@ R_VALUES = np.geomspace(0.05, 0.4, 7)
 WITHIN = 0.05
 
 
-def scaling(_: DataFolder, repeats: int = 10) -> Result:
+def scaling(_: DataFolder, repeats: int = 10) -> Experiment:
     figure, (left, right) = plots.panels(2)
     slopes, estimates = [], []
     for hurst in HURSTS:
@@ -46,4 +46,4 @@ def scaling(_: DataFolder, repeats: int = 10) -> Result:
         f"{repeats} simulated series of fractional Gaussian noise for each H, {LENGTH:,} long. "
         f"A slope or an exponent counts as reproduced within {WITHIN}."
     )
-    return Result("The bi-scaling law", method, findings, figure)
+    return Experiment("The bi-scaling law", method, findings, figure)

@@ -9,7 +9,7 @@ from monitor.arrays import Floats
 from reproduction import classifiers, plots
 from reproduction.curves import auc, curves, means, measured
 from reproduction.data import DataFolder
-from reproduction.findings import Finding, Result, by_scale, holds
+from reproduction.findings import Experiment, Finding, by_scale, holds
 from rrwatch.analysis.groups import compare
 
 BEATS = 30_000
@@ -19,7 +19,7 @@ EEG_SETS = {"healthy (Z)": "Z", "between seizures (F)": "F", "seizure (S)": "S"}
 EEG_SCALES = np.array([2, 15])
 
 
-def heart(data: DataFolder) -> Result:
+def heart(data: DataFolder) -> Experiment:
     series = {
         "healthy": data.openings("nsrdb", BEATS),
         "heart failure": data.openings("chf2db", BEATS),
@@ -64,7 +64,7 @@ def heart(data: DataFolder) -> Result:
         f"themselves. The smallest scale tells the two copies apart with an AUC of "
         f"{auc(coarser, smallest['healthy'])[0]:.2f}."
     )
-    return Result("Heart failure", method, findings, figure)
+    return Experiment("Heart failure", method, findings, figure)
 
 
 def _smallest_scale_ms(rr_ms: Floats) -> Floats:
@@ -81,7 +81,7 @@ def _medians(groups: dict[str, Floats], layout: str) -> str:
     return " and ".join(format(np.median(values), layout) for values in groups.values())
 
 
-def eeg(data: DataFolder) -> Result:
+def eeg(data: DataFolder) -> Experiment:
     recorded = {name: data.eeg(letter) for name, letter in EEG_SETS.items()}
     differenced = {name: list(map(np.diff, group)) for name, group in recorded.items()}
     panels = {
@@ -126,4 +126,4 @@ def eeg(data: DataFolder) -> Result:
         f"With r = 0.05, {np.isnan(list(narrow.values())).mean():.1%} of the EEG's entropies are "
         "undefined and left out of the means; the paper does not say what it did with these."
     )
-    return Result("EEG", method, findings, plots.figure_by_scale(panels, rows=2))
+    return Experiment("EEG", method, findings, plots.figure_by_scale(panels, rows=2))

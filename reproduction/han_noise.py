@@ -6,14 +6,14 @@ import rrwatch
 from reproduction import plots
 from reproduction.curves import REPEATS, curves, means, measured, simulated
 from reproduction.data import DataFolder
-from reproduction.findings import Finding, Result, by_scale, close, holds, listed
+from reproduction.findings import Experiment, Finding, by_scale, close, holds, listed
 
 LENGTH = 30_000
 BETAS = np.linspace(0, 2, 11)
 GOOD_ESTIMATE = 0.1
 
 
-def exponents(_: DataFolder, repeats: int = REPEATS) -> Result:
+def exponents(_: DataFolder, repeats: int = REPEATS) -> Experiment:
     estimates, pse = np.empty((2, len(BETAS), repeats))
     for index, beta in enumerate(BETAS):
         series = simulated(beta, LENGTH, repeats)
@@ -44,10 +44,10 @@ def exponents(_: DataFolder, repeats: int = REPEATS) -> Result:
         f"{repeats} simulated series of {LENGTH:,} points for each β from 0 to 2, in steps of 0.2. "
         "Our noise is shaped by FFT; the paper's came from a Matlab toolbox."
     )
-    return Result("Estimating the exponent", method, findings, figure)
+    return Experiment("Estimating the exponent", method, findings, figure)
 
 
-def separation(_: DataFolder, repeats: int = REPEATS) -> Result:
+def separation(_: DataFolder, repeats: int = REPEATS) -> Experiment:
     series = {f"β = {beta:g}": simulated(beta, LENGTH, repeats) for beta in (0, 0.3, 0.8, 1)}
     mse, pmse = measured(rrwatch.mse, series), measured(rrwatch.pmse, series)
     mean_pmse, mean_mse = np.array(list(means(pmse).values())), means(mse)
@@ -59,4 +59,4 @@ def separation(_: DataFolder, repeats: int = REPEATS) -> Result:
     ]
     method = f"{repeats} simulated series of {LENGTH:,} points for each of β = 0, 0.3, 0.8 and 1."
     figure = plots.figure_by_scale({"MSE": mse, "pMSE": pmse})
-    return Result("Ordering power-law noise", method, findings, figure)
+    return Experiment("Ordering power-law noise", method, findings, figure)

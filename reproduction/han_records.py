@@ -9,17 +9,17 @@ from monitor.scoring.beats import within
 from reproduction import plots
 from reproduction.curves import means, measured
 from reproduction.data import DataFolder
-from reproduction.findings import Finding, Result, by_scale, holds, listed
+from reproduction.findings import Experiment, Finding, by_scale, holds, listed
 
 WINDOW, STEP = 10_000, 1000
 NOISE_SHARES = (0, 0.1, 0.2, 0.3)
 
 
-def criteria(data: DataFolder) -> Result:
+def criteria(data: DataFolder) -> Experiment:
     return criteria_on(data.series("nsrdb/16265", WINDOW), data.series("nsrdb/16273", 30_000))
 
 
-def criteria_on(healthy: Floats, longer: Floats) -> Result:
+def criteria_on(healthy: Floats, longer: Floats) -> Experiment:
     kinds = {
         "healthy": healthy,
         "sine": np.sin(np.arange(len(healthy)) / 100),
@@ -56,10 +56,10 @@ def criteria_on(healthy: Floats, longer: Floats) -> Result:
         f"simulated white noise and its own shuffle. Then the first {len(longer):,} of "
         "`nsrdb/16273`, with white noise of 0, 10, 20 and 30% of their SD."
     )
-    return Result("Criteria 1 to 4", method, findings, plots.figure_by_scale(panels, rows=2))
+    return Experiment("Criteria 1 to 4", method, findings, plots.figure_by_scale(panels, rows=2))
 
 
-def diseases(data: DataFolder) -> Result:
+def diseases(data: DataFolder) -> Experiment:
     databases = {"healthy": "nsrdb", "heart failure": "chf2db", "AF": "ltafdb"}
     series = {name: data.openings(database, WINDOW) for name, database in databases.items()}
     panels = {
@@ -85,10 +85,10 @@ def diseases(data: DataFolder) -> Result:
         "`nsrdb`, `chf2db` and `ltafdb`. The paper used 15, 14 and 16 records that it does not "
         "name, with heart failure from `chfdata`. Not every `ltafdb` record starts in AF."
     )
-    return Result("Criterion 5", method, findings, plots.figure_by_scale(panels))
+    return Experiment("Criterion 5", method, findings, plots.figure_by_scale(panels))
 
 
-def paroxysm(data: DataFolder) -> Result:
+def paroxysm(data: DataFolder) -> Experiment:
     record = rrwatch.read(data.root / "ltafdb" / "00")
     if record.af_spans_s is None:
         raise rrwatch.InputError("ltafdb/00 has no rhythm labels; add its .atr file")
@@ -116,7 +116,7 @@ def paroxysm(data: DataFolder) -> Result:
         f"the range of the {outside.sum()} that are under 1% AF."
     )
     figure = _draw_paroxysm(record.rr_ms, in_af, ends, {"aMSE": amse, "apMSE": apmse})
-    return Result("Paroxysmal AF", method, findings, figure)
+    return Experiment("Paroxysmal AF", method, findings, figure)
 
 
 def _draw_paroxysm(rr_ms: Floats, in_af: Bools, ends: Ints, trends: dict[str, Floats]) -> Figure:

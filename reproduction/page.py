@@ -9,7 +9,7 @@ from pathlib import Path
 
 from reproduction import plots
 from reproduction.data import DATABASES, DataFolder
-from reproduction.findings import RULES, Paper, Result, Verdict
+from reproduction.findings import RULES, Agreement, Experiment, Paper
 
 OPENING = """\
 # Reproduction
@@ -51,7 +51,7 @@ def write_page(page: Path, papers: Sequence[Paper], data: DataFolder) -> None:
     page.write_text("\n\n".join(parts) + "\n", "utf-8")
 
 
-def _run(paper: Paper, data: DataFolder) -> list[Result]:
+def _run(paper: Paper, data: DataFolder) -> list[Experiment]:
     results = []
     for experiment in paper.experiments:
         results.append(experiment(data))
@@ -59,22 +59,22 @@ def _run(paper: Paper, data: DataFolder) -> list[Result]:
     return results
 
 
-def _overview(results: dict[str, list[Result]]) -> list[str]:
-    tallies, failures = [["Paper", *Verdict]], [["Paper", "Published", "Ours"]]
+def _overview(results: dict[str, list[Experiment]]) -> list[str]:
+    tallies, failures = [["Paper", *Agreement]], [["Paper", "Published", "Ours"]]
     for name, experiments in results.items():
         counts = Counter(finding.verdict for result in experiments for finding in result.findings)
-        tallies.append([f"[{name}](#{_slug(name)})", *(str(counts[each]) for each in Verdict)])
+        tallies.append([f"[{name}](#{_slug(name)})", *(str(counts[each]) for each in Agreement)])
         failures += [
             [f"{name}, {finding.source}: {result.title}", finding.published, finding.ours]
             for result in experiments
             for finding in result.findings
-            if finding.verdict is Verdict.NO
+            if finding.verdict is Agreement.NO
         ]
     parts = ["## Summary", _table(tallies), CONVENTIONS, RULES]
     return parts + (["### What does not reproduce", _table(failures)] if failures[1:] else [])
 
 
-def _section(result: Result, plot: Path) -> list[str]:
+def _section(result: Experiment, plot: Path) -> list[str]:
     parts = [f"### {result.title}", _wrapped(result.method)]
     parts.append(_table([["Source", "Published", "Ours", "Reproduces?"], *result.findings]))
     if result.table:

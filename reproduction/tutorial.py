@@ -8,7 +8,7 @@ from monitor.arrays import Floats
 from reproduction import plots
 from reproduction.curves import means, measured, simulated
 from reproduction.data import DataFolder
-from reproduction.findings import Finding, Result, Verdict, by_scale
+from reproduction.findings import Agreement, Experiment, Finding, by_scale
 from rrwatch.analysis.physionet.ann2rr import list_annotation_intervals
 from rrwatch.analysis.physionet.mse_grid import entropies, make_grid
 
@@ -23,7 +23,7 @@ PUBLISHED = {
 }
 
 
-def tables(data: DataFolder) -> Result:
+def tables(data: DataFolder) -> Experiment:
     pair = [_odd_scales(_listed_s(data, name)[:40_000], 10) for name in ("nsr040", "nsr047")]
     rr_s = _listed_s(data, "nsr020")[:30_000]
     filtered = (rr_s, rr_s[rr_s <= 2], rr_s[(rr_s >= 0.3) & (rr_s <= 1)])
@@ -32,13 +32,13 @@ def tables(data: DataFolder) -> Result:
     findings = []
     for (name, published), column in zip(PUBLISHED.items(), columns, strict=True):
         ours = " ".join(f"{value:.3f}" for value in column)
-        verdict = Verdict.YES if ours == published else Verdict.NO
+        verdict = Agreement.YES if ours == published else Agreement.NO
         findings.append(Finding(name, published, ours, verdict))
     method = (
         "MSE at scales 1, 3, 5 and so on, as `rrwatch beats -A` and `rrwatch mse` give it. "
         "A column reproduces only if every digit does."
     )
-    return Result("The three tables", method, findings)
+    return Experiment("The three tables", method, findings)
 
 
 def _listed_s(data: DataFolder, record: str) -> Floats:
@@ -51,7 +51,7 @@ def _odd_scales(values: Floats, top_scale: int) -> Floats:
     return entropies(values, grid).values.ravel()
 
 
-def noise(_: DataFolder) -> Result:
+def noise(_: DataFolder) -> Experiment:
     mse = measured(rrwatch.mse, {"white": simulated(0, 30_000), "1/f": simulated(1, 30_000)})
     white, pink = means(mse).values()
     findings = [
@@ -64,4 +64,4 @@ def noise(_: DataFolder) -> Result:
         by_scale("Fig. 3", "1/f noise is above white noise from scale 5", pink > white, 5),
     ]
     method = f"{len(mse['white'])} simulated series of each kind, of 30,000 points."
-    return Result("White and 1/f noise", method, findings, plots.figure_by_scale({"MSE": mse}))
+    return Experiment("White and 1/f noise", method, findings, plots.figure_by_scale({"MSE": mse}))

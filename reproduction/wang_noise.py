@@ -6,12 +6,12 @@ import numpy as np
 
 import rrwatch
 from reproduction import plots
-from reproduction.curves import REPEATS, Measure, means, measured, simulated
+from reproduction.curves import REPEATS, CurveMeasure, means, measured, simulated
 from reproduction.data import DataFolder
-from reproduction.findings import Finding, Result, by_scale, close_in_ratio
+from reproduction.findings import Experiment, Finding, by_scale, close_in_ratio
 
 LENGTH = 10_000
-MEASURES: dict[str, Measure] = {
+MEASURES: dict[str, CurveMeasure] = {
     "MSE": rrwatch.mse,
     "RCMDE": partial(rrwatch.rcmde, m=2, classes=6),
     "MIE": partial(rrwatch.mie, m=2, R=2),
@@ -24,7 +24,7 @@ PUBLISHED_CV = {
 }
 
 
-def noises(_: DataFolder, repeats: int = REPEATS) -> Result:
+def noises(_: DataFolder, repeats: int = REPEATS) -> Experiment:
     series = {
         "1/f": simulated(1, LENGTH, repeats),
         "white": simulated(0, LENGTH, repeats),
@@ -55,4 +55,6 @@ def noises(_: DataFolder, repeats: int = REPEATS) -> Result:
         f"{repeats} simulated series of each kind, of {LENGTH:,} points. The coefficient of "
         "variation (CV) is taken at scale 10. MIE keeps an increment's sign and size apart."
     )
-    return Result("Noise and stability", method, findings, plots.figure_by_scale(panels, rows=2))
+    return Experiment(
+        "Noise and stability", method, findings, plots.figure_by_scale(panels, rows=2)
+    )

@@ -9,7 +9,7 @@ from monitor.arrays import Floats
 from reproduction import classifiers, plots
 from reproduction.curves import Groups, auc, means, measured
 from reproduction.data import DataFolder
-from reproduction.findings import Finding, Result, by_scale, close, holds, listed
+from reproduction.findings import Experiment, Finding, by_scale, close, holds, listed
 from reproduction.wang_noise import MEASURES
 
 BEATS, OXYGEN_POINTS, ELDERLY_FROM_YEARS = 20_000, 3500, 35
@@ -26,7 +26,7 @@ CLASSIFICATION = (
 )
 
 
-def eeg(data: DataFolder) -> Result:
+def eeg(data: DataFolder) -> Experiment:
     panels = _panels({"healthy (Z)": data.eeg("Z"), "epileptic (F)": data.eeg("F")})
     above = {name: np.greater(*means(groups).values()) for name, groups in panels.items()}
     findings = [by_scale("Fig. 5", "MIE: healthy is above epileptic", above["MIE"])]
@@ -35,10 +35,10 @@ def eeg(data: DataFolder) -> Result:
         claim = f"{name}: healthy is above before scale 10, and below from there"
         findings.append(by_scale("Fig. 5", claim, as_published))
     method = "Bonn sets Z (A) and F (D): healthy, and the epileptogenic zone between seizures."
-    return Result("EEG", method, findings, plots.figure_by_scale(panels))
+    return Experiment("EEG", method, findings, plots.figure_by_scale(panels))
 
 
-def heart(data: DataFolder) -> Result:
+def heart(data: DataFolder) -> Experiment:
     databases = {"healthy": "nsrdb", "heart failure": "chf2db", "AF": "ltafdb"}
     series = {name: data.openings(database, BEATS) for name, database in databases.items()}
     panels, sides = _panels(series), {}
@@ -65,7 +65,7 @@ def heart(data: DataFolder) -> Result:
         f"patients, so always answering 'patient' scores {1 - counts[0] / sum(counts):.1%}. "
         + CLASSIFICATION
     )
-    return Result("Heartbeat intervals", method, findings, plots.figure_by_scale(panels), table)
+    return Experiment("Heartbeat intervals", method, findings, plots.figure_by_scale(panels), table)
 
 
 def by_age(data: DataFolder) -> dict[str, list[Floats]]:
@@ -76,7 +76,7 @@ def by_age(data: DataFolder) -> dict[str, list[Floats]]:
     return series
 
 
-def oxygen(data: DataFolder) -> Result:
+def oxygen(data: DataFolder) -> Experiment:
     series = by_age(data)
     panels = _panels(series)
     sides = {name: (groups["young"], groups["elderly"]) for name, groups in panels.items()}
@@ -100,7 +100,7 @@ def oxygen(data: DataFolder) -> Result:
         f"{ELDERLY_FROM_YEARS} and {len(series['elderly'])} older ones. As in the paper, p is from "
         "one-way ANOVA, with no correction for testing 20 scales. Classification is as above."
     )
-    return Result("Oxygen saturation", method, findings, plots.figure_by_scale(panels), table)
+    return Experiment("Oxygen saturation", method, findings, plots.figure_by_scale(panels), table)
 
 
 def _panels(series: Mapping[str, list[Floats]]) -> dict[str, Groups]:

@@ -14,7 +14,7 @@ from monitor.atrial.network import Weights as AtrialWeights
 from monitor.feed import Beats, Detected
 from monitor.rhythm import scorer as rhythm_scorer
 from monitor.rhythm.network import Weights as RhythmWeights
-from monitor.scoring.columns import LIVE, Column, cells
+from monitor.scoring.columns import LIVE, ScoreColumn, cells
 from monitor.scoring.figures import figures, pool
 from monitor.scoring.knobs import turned
 from monitor.scoring.record import ObservedRecord
@@ -31,8 +31,8 @@ FROM_INTERVALS = {
     "rhythm rule alone": turned(DEFAULT, {"apmse_drop.enabled": False}),
     "apMSE alone": turned(DEFAULT, {"rhythm.enabled": False}),
 }
-COLUMNS = (*LIVE, Column("unjudged", "Unjudged %"))
-STRIP_COLUMNS = tuple(Column("", heading) for heading in ("F1 %", "Found", "False"))
+COLUMNS = (*LIVE, ScoreColumn("unjudged", "Unjudged %"))
+STRIP_COLUMNS = tuple(ScoreColumn("", heading) for heading in ("F1 %", "Found", "False"))
 MITDB_RATE_HZ = 360
 WORST_SHOWN = 4
 

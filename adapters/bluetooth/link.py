@@ -28,7 +28,7 @@ LONGEST_SILENCE_S = 45.0  # Polar's first optical intervals take 25 s
 BATTERY_EVERY_S = 300.0
 
 Wanted = Literal["rr", "ecg", "ppi"]
-Decoder = Callable[[bytes], list[Packet] | None]
+NotificationDecoder = Callable[[bytes], list[Packet] | None]
 DESCRIPTIONS = {"rr": "intervals", "ecg": "ECG at 130 Hz", "ppi": "optical intervals"}
 POLAR_MEASUREMENTS = {"ecg": polar.ECG, "ppi": polar.PPI}
 POLAR_DEVICES = {"ecg": "a Polar H10", "ppi": "a Polar optical sensor, such as the Verity Sense"}
@@ -139,7 +139,7 @@ class Link:
         if not is_ecg:
             log.info("%s takes about 25 s to send its first intervals. Keep it still", self._name)
 
-    async def _listen(self, characteristic: str, decode: Decoder) -> None:
+    async def _listen(self, characteristic: str, decode: NotificationDecoder) -> None:
         def receive(_: object, data: bytearray) -> None:
             self._heard_s = time.monotonic()
             if (packets := decode(bytes(data))) is None:

@@ -38,7 +38,7 @@ ONSET = re.compile(rb"([-+]\d{1,9}(\.\d*)?)[\x14\x15]")  # it opens each record'
 MOST_RECORD_BYTES = 16 * MIB
 ONSET_ROUNDING_S = 0.002
 
-Records = np.typing.NDArray[np.uint8]
+DataRecords = np.typing.NDArray[np.uint8]
 
 
 class EdfSignal(NamedTuple):
@@ -141,7 +141,7 @@ class EdfFile:
             else:
                 yield Samples(channels, tuple(self._digital(part, signal) for signal in signals))
 
-    def _runs(self, rounding_s: float) -> Iterator[Records | Gap]:
+    def _runs(self, rounding_s: float) -> Iterator[DataRecords | Gap]:
         """Records that follow on from one another, and the gaps between them."""
         if not self.is_interrupted:
             yield from self._blocks()
@@ -161,7 +161,7 @@ class EdfFile:
                 due_s += self._record_s
             yield block[begin:]
 
-    def _blocks(self) -> Iterator[Records]:
+    def _blocks(self) -> Iterator[DataRecords]:
         step = max(BLOCK_VALUES * self._sample_bytes // self._record_bytes, 1)
         with self._document.open() as stream:
             stream.seek(self._header_bytes)
@@ -171,13 +171,13 @@ class EdfFile:
                     raise self._damaged("it has shrunk while being read")
                 yield np.frombuffer(data, np.uint8).reshape(-1, self._record_bytes)
 
-    def _digital(self, records: Records, signal: EdfSignal) -> Floats:
+    def _digital(self, records: DataRecords, signal: EdfSignal) -> Floats:
         data = records[:, signal.bytes_in_record].tobytes()
         if self._sample_bytes == 3:
             return signed(unpack_24(data), 24).astype(np.float64)
         return np.frombuffer(data, "<i2").astype(np.float64)
 
-    def _onset_s(self, record: Records) -> float:
+    def _onset_s(self, record: DataRecords) -> float:
         where = self._annotations.bytes_in_record if self._annotations else slice(0)
         onset = ONSET.match(record[where].tobytes())
         return float(onset[1]) if onset else math.nan

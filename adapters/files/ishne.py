@@ -29,7 +29,7 @@ LEAD_NAMES = dict(enumerate(("X", "Y", "Z", *LIMB_LEADS, *CHEST_LEADS, "ES", "AS
 
 
 def read(document: Document, settings: FileSettings) -> WaveformRecording:
-    holter = Holter(document)
+    holter = IshneFile(document)
     wanted = beats_first(holter.channels, settings, document.label)
     lead = next(iter(wanted.values()))
     check_rate(lead.rate_hz, settings, document.label)
@@ -44,13 +44,13 @@ def read(document: Document, settings: FileSettings) -> WaveformRecording:
 
 
 def read_series(document: Document, settings: FileSettings) -> Floats:
-    holter = Holter(document)
+    holter = IshneFile(document)
     index = only_channel([lead.label for lead in holter.channels], settings, document.label)
     lead = holter.channels[index]
     return np.concatenate([block.values[0] for block in holter.decode({index: lead})]) * lead.scale
 
 
-class Holter:
+class IshneFile:
     def __init__(self, document: Document) -> None:
         self._document = document
         if len(header := document.opening()) < HEADER_BYTES:

@@ -45,26 +45,26 @@ def is_signal_file(file: Document) -> bool:
 
 
 def read(file: Document, settings: FileSettings) -> Recording:
-    record = Record(file, settings)
+    record = WfdbRecord(file, settings)
     return record.waveform() if record.is_read_as_signal else record.annotated_beats()
 
 
 def read_series(file: Document, settings: FileSettings) -> Floats | None:
-    record = Record(file, settings)
+    record = WfdbRecord(file, settings)
     return record.series() if record.is_read_as_signal else None
 
 
 def read_waveform(file: Document, settings: FileSettings) -> WaveformRecording | None:
-    record = Record(file, settings)
+    record = WfdbRecord(file, settings)
     return record.waveform() if record.has_signal else None
 
 
 def read_record(path: Path, settings: FileSettings | None = None) -> Recording:
     """The annotated beats of `00`, `00.hea` or `00.atr`."""
-    return Record(Document.at(path), settings or FileSettings()).annotated_beats()
+    return WfdbRecord(Document.at(path), settings or FileSettings()).annotated_beats()
 
 
-class Record:
+class WfdbRecord:
     """The files of one record, each parsed at most once."""
 
     def __init__(self, named: Document, settings: FileSettings) -> None:

@@ -38,7 +38,7 @@ class Wishes:
     unit: Unit | None = None
 
 
-class Column(NamedTuple):
+class ChannelInfo(NamedTuple):
     """One channel, as the stream describes it. Any of the three may be empty."""
 
     label: str
@@ -51,7 +51,7 @@ class Description(NamedTuple):
     type: str
     rate_hz: float
     """0 for a stream with no fixed rate."""
-    columns: Sequence[Column]
+    columns: Sequence[ChannelInfo]
 
 
 class SampleDecoder:
@@ -93,10 +93,10 @@ class IntervalDecoder:
         ]
 
 
-Decoder = SampleDecoder | IntervalDecoder
+RowDecoder = SampleDecoder | IntervalDecoder
 
 
-def choose_decoder(stream: Description, wishes: Wishes) -> Decoder:
+def choose_decoder(stream: Description, wishes: Wishes) -> RowDecoder:
     signals = [_signal_of(column, stream) for column in stream.columns]
     index = _beat_column(stream, signals, wishes)
     signal, column = wishes.signal or signals[index], stream.columns[index]
@@ -124,7 +124,7 @@ def choose_decoder(stream: Description, wishes: Wishes) -> Decoder:
     return SampleDecoder(stream, kinds)
 
 
-def _signal_of(column: Column, stream: Description) -> str:
+def _signal_of(column: ChannelInfo, stream: Description) -> str:
     """By the channel's own words, or else the stream's. Empty if none of them tells."""
     for words in (column.label, column.type, stream.type, stream.name):
         if INTERVAL_LABEL.search(words):
@@ -138,7 +138,7 @@ def _signal_of(column: Column, stream: Description) -> str:
     return ""
 
 
-def _kind_of(column: Column) -> ChannelKind:
+def _kind_of(column: ChannelInfo) -> ChannelKind:
     kind = kind_of(column.label)
     return kind_of(column.type) if kind == "other" else kind
 
@@ -161,6 +161,6 @@ def _beat_column(stream: Description, signals: list[str], wishes: Wishes) -> int
     raise InputError(f"LSL stream {stream.name!r} {problem}; give channel= one of {listed(labels)}")
 
 
-def _channel(column: Column, index: int, kind: ChannelKind, rate_hz: float) -> Channel:
+def _channel(column: ChannelInfo, index: int, kind: ChannelKind, rate_hz: float) -> Channel:
     unit = SHORT_UNITS.get(column.unit.lower(), column.unit)
     return Channel(column.label or f"channel {index + 1}", kind, rate_hz, unit)

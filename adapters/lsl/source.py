@@ -11,7 +11,7 @@ import numpy as np
 
 from adapters.device_url import Readers, one_of, parse_url, printable
 from adapters.files.channels import NAMES
-from adapters.lsl.decoder import INTERVAL_SIGNALS, Column, Description, Wishes, choose_decoder
+from adapters.lsl.decoder import INTERVAL_SIGNALS, ChannelInfo, Description, Wishes, choose_decoder
 from adapters.lsl.discovery import find_stream, pylsl
 from adapters.settings import SourceSettings
 from monitor.backoff import Backoff
@@ -169,6 +169,8 @@ def _description(info: pylsl.StreamInfo) -> Description:
     """A description may list too few channels, or too many."""
     columns, node = [], info.desc().child("channels").child("channel")
     for _ in range(info.channel_count()):
-        columns.append(Column(*(printable(node.child_value(field)) for field in Column._fields)))
+        columns.append(
+            ChannelInfo(*(printable(node.child_value(field)) for field in ChannelInfo._fields))
+        )
         node = node.next_sibling("channel")
     return Description(info.name(), info.type(), info.nominal_srate(), columns)

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from adapters.mqtt.address import parse_address
-from adapters.mqtt.payloads.native import MAX_CHANNELS, Lead, Mark
+from adapters.mqtt.payloads.native import MAX_CHANNELS, Mark, PayloadChannel
 from adapters.mqtt.sender import Sender
 from adapters.recording import Recording
 from adapters.replay import Replay
@@ -88,12 +88,12 @@ def _part(values: Floats, part: int, parts: int) -> Floats:
     return values[len(values) * part // parts : len(values) * (part + 1) // parts]
 
 
-def _lead(channel: Channel, values: Floats) -> Lead:
+def _lead(channel: Channel, values: Floats) -> PayloadChannel:
     """NaN is written as null."""
     is_whole = bool((abs(values) < 2**31).all() and (values == np.rint(values)).all())
     numbers = (values.astype(np.int64) if is_whole else values).tolist()
     scaling = (channel.unit, channel.scale, channel.offset)
-    return Lead(numbers, channel.label[:80], channel.kind, channel.rate_hz, *scaling)
+    return PayloadChannel(numbers, channel.label[:80], channel.kind, channel.rate_hz, *scaling)
 
 
 async def _batches(

@@ -19,7 +19,7 @@ COMMON_OPTIONS = ("profile", "baud", "name", "reconnect", "simulated", "signal")
 
 
 @dataclass(frozen=True)
-class Address:
+class PortAddress:
     port: str
     profile_name: str
     baud: int
@@ -37,7 +37,7 @@ class Address:
         return PROFILES[self.profile_name]
 
 
-def parse_url(url: str) -> Address:
+def parse_url(url: str) -> PortAddress:
     port, query_text = split_url(url)
     if not port:
         raise InputError(
@@ -54,7 +54,7 @@ def format_url(port: str, query: dict[str, str]) -> str:
     return join_url("serial", port, query)
 
 
-def _address(port: str, query_text: str) -> Address:
+def _address(port: str, query_text: str) -> PortAddress:
     values = read_options(query_text, READERS)
     if "profile" not in values:
         raise InputError(f"add ?profile= to say what the device sends: {', '.join(PROFILES)}")
@@ -74,7 +74,7 @@ def _address(port: str, query_text: str) -> Address:
         lowest = f"{LOWEST_RATES_HZ['ecg']} for an ECG, or {LOWEST_RATES_HZ['ppg']} with signal=ppg"
         raise InputError(f"rate cannot be {options.rate:g}; it must be at least {lowest}")
     profile.parser(options)  # which refuses what only the format can judge
-    return Address(
+    return PortAddress(
         port=port,
         profile_name=name,
         baud=values.get("baud", profile.bauds[0]),

@@ -11,7 +11,7 @@ from itertools import groupby
 
 import numpy as np
 
-from adapters.serial.address import Address
+from adapters.serial.address import PortAddress
 from adapters.serial.profiles import PROFILES
 from adapters.serial.profiles.profile import Lost, Options, Profile, Reading
 from monitor.errors import InputError
@@ -41,10 +41,10 @@ RUBBISH_TO_EXPLAIN_S = 2.0
 LEAST_RUBBISH_BYTES, MOST_RUBBISH_BYTES = 16, 1024
 
 
-class Decoder:
+class PortDecoder:
     """It lasts as long as the stream, through any number of connections."""
 
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: PortAddress) -> None:
         self.is_sound = True
         """False from a fault of the link until something makes sense again."""
         self._address = address
@@ -181,12 +181,12 @@ class Noise:
         return not self.recent and self._lasted_s >= SILENCE_TO_EXPLAIN_S
 
 
-def explain_silence(address: Address) -> str:
+def explain_silence(address: PortAddress) -> str:
     others = "".join(f", or try baud={b}" for b in address.profile.bauds if b != address.baud)
     return f"nothing has arrived; check that the device is on, and that this is its port{others}"
 
 
-def explain_rubbish(address: Address, recent: bytes) -> str:
+def explain_rubbish(address: PortAddress, recent: bytes) -> str:
     problem = f"the data is not {address.profile_name}"
     fitting = [name for name, profile in PROFILES.items() if _fits(profile, recent)]
     if CHORDS_FRAMES.search(recent):  # its parser can read nothing until it knows the board

@@ -9,7 +9,7 @@ import numpy as np
 from adapters.ecg_simulator import simulated_samples
 from adapters.pulse_simulator import simulate_pulse
 from adapters.recording import Recording
-from adapters.serial.address import Address
+from adapters.serial.address import PortAddress
 from adapters.serial.profiles.profile import Encoder
 from adapters.settings import SourceSettings
 from adapters.sources import load_recording, load_waveform
@@ -27,7 +27,7 @@ PEAK_QUANTILE, PEAK_SHARE = 0.999, 0.5
 SAMPLES_TO_SCALE_BY = 1 << 20
 
 
-class Due(NamedTuple):
+class Burst(NamedTuple):
     """The bytes of one line or frame."""
 
     time_s: float
@@ -37,13 +37,15 @@ class Due(NamedTuple):
 class Playback(NamedTuple):
     name: str
     description: str
-    frames: Iterator[Due]
+    frames: Iterator[Burst]
     simulated: bool
     signal: ChannelKind
     rate_hz: float | None = None
 
 
-def choose(source: str, address: Address, encoder: Encoder, settings: SourceSettings) -> Playback:
+def choose(
+    source: str, address: PortAddress, encoder: Encoder, settings: SourceSettings
+) -> Playback:
     signal = address.signal
     if address.profile.carries == "intervals":
         recording = load_recording(source, settings)
@@ -74,15 +76,15 @@ def choose(source: str, address: Address, encoder: Encoder, settings: SourceSett
     return Playback(recording.name, described, frames, True, signal, rate_hz)
 
 
-def interval_frames(recording: Recording, encoder: Encoder) -> Iterator[Due]:
+def interval_frames(recording: Recording, encoder: Encoder) -> Iterator[Burst]:
     now_s = start_s = float(recording.time_s[0] - recording.rr_ms[0] / 1000)
     for item in recording.items():
         if isinstance(item, Gap):
-            yield Due(now_s - start_s, encoder.gap(item.duration_s))
+            yield Burst(now_s - start_s, encoder.gap(item.duration_s))
         elif isinstance(item, Beats):
             assert item.time_s is not None
             for rr_ms, now_s in zip(item.rr_ms.tolist(), item.time_s.tolist(), strict=True):
-                yield Due(now_s - start_s, encoder.encode(rr_ms))
+                yield Burst(now_s - start_s, encoder.encode(rr_ms))
 
 
 def resampled(blocks: Iterable[Floats], from_hz: float, to_hz: float) -> Iterator[Floats]:
@@ -118,11 +120,11 @@ def _first_channel(items: Iterable[Decoded], rate_hz: float) -> Iterator[Floats]
                 yield np.full(min(left, BLOCK_SAMPLES), np.nan)
 
 
-def _sample_frames(blocks: Iterator[Floats], rate_hz: float, encoder: Encoder) -> Iterator[Due]:
+def _sample_frames(blocks: Iterator[Floats], rate_hz: float, encoder: Encoder) -> Iterator[Burst]:
     if encoder.span:
         blocks = _fitted(blocks, *encoder.span)
     samples = chain.from_iterable(block.tolist() for block in blocks)
-    return (Due(count / rate_hz, encoder.encode(sample)) for count, sample in enumerate(samples))
+    return (Burst(count / rate_hz, encoder.encode(sample)) for count, sample in enumerate(samples))
 
 
 def _fitted(blocks: Iterator[Floats], low: int, high: int) -> Iterator[Floats]:

@@ -7,8 +7,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import closing
 
-from adapters.serial.address import Address, format_url, parse_url
-from adapters.serial.playback import Due, Playback, choose
+from adapters.serial.address import PortAddress, format_url, parse_url
+from adapters.serial.playback import Burst, Playback, choose
 from adapters.serial.profiles.profile import Encoder
 from adapters.serial.writers import PortWriter, PtyWriter, Writer
 from adapters.settings import SourceSettings
@@ -39,7 +39,7 @@ async def publish(source: str, url: str, settings: SourceSettings) -> None:
     log.info("The record has ended.")
 
 
-async def play(frames: Iterator[Due], encoder: Encoder, writer: Writer, pace: Pace) -> None:
+async def play(frames: Iterator[Burst], encoder: Encoder, writer: Writer, pace: Pace) -> None:
     """Times count from the start and not from the last write, so that delays do not add up."""
     frame, is_late = next(frames, None), False
     pace.start_at(0.0)
@@ -79,7 +79,7 @@ def _report_if_late(writer: Writer, lag_s: float) -> bool:
     return lag_s > LAG_TO_REPORT_S
 
 
-def _open(address: Address) -> Writer:
+def _open(address: PortAddress) -> Writer:
     if address.port != OWN_PTY:
         return PortWriter(address.port, address.baud)
     if sys.platform == "win32":
@@ -87,7 +87,7 @@ def _open(address: Address) -> Writer:
     return PtyWriter()
 
 
-def _reader_url(address: Address, writer: Writer, playback: Playback) -> str:
+def _reader_url(address: PortAddress, writer: Writer, playback: Playback) -> str:
     query = {"name": playback.name, "reconnect": "no"}
     if playback.rate_hz:
         query["rate"] = f"{playback.rate_hz:.10g}"

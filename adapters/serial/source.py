@@ -11,8 +11,8 @@ from typing import Self
 
 from serial import Serial
 
-from adapters.serial.address import Address, parse_url
-from adapters.serial.decoder import Decoder
+from adapters.serial.address import PortAddress, parse_url
+from adapters.serial.decoder import PortDecoder
 from adapters.serial.port import PORT_ERRORS, is_numbered_pty, open_port
 from adapters.settings import SourceSettings
 from monitor.backoff import Backoff
@@ -38,7 +38,7 @@ FLOOD_LINES_PER_S, OPENING_S = 90, 6.0
 LISTEN_S = 0.1
 LONGEST_EXIT_S = 2.0
 
-Batch = list[Decoded] | Exception | None
+PortItems = list[Decoded] | Exception | None
 """None ends the stream."""
 
 
@@ -47,7 +47,7 @@ def open_source(url: str, settings: SourceSettings) -> Source:
 
 
 class SerialSource(Source):
-    def __init__(self, address: Address, most_batches: int = MOST_BATCHES) -> None:
+    def __init__(self, address: PortAddress, most_batches: int = MOST_BATCHES) -> None:
         self.name = address.name
         self._address = address
         self._batches = Handover(most_batches)
@@ -91,7 +91,7 @@ class Handover:
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._waiting: deque[tuple[float, Batch]] = deque()
+        self._waiting: deque[tuple[float, PortItems]] = deque()
         self._changed = threading.Condition()
         self._closed = False
         self._loop: asyncio.AbstractEventLoop | None = None
@@ -103,7 +103,7 @@ class Handover:
             lag_s = time.monotonic() - self._waiting[0][0] if self._waiting else 0.0
             return len(self._waiting), lag_s
 
-    def put(self, entry: Batch) -> None:
+    def put(self, entry: PortItems) -> None:
         with self._changed:
             self._changed.wait_for(lambda: self._closed or len(self._waiting) < self._capacity)
             if self._closed:
@@ -113,7 +113,7 @@ class Handover:
             with suppress(RuntimeError):  # the loop has closed meanwhile
                 self._loop.call_soon_threadsafe(self._arrived.set)
 
-    async def get(self) -> Batch:
+    async def get(self) -> PortItems:
         self._loop = asyncio.get_running_loop()
         while not self._waiting:
             self._arrived.clear()
@@ -132,7 +132,7 @@ class Handover:
 class Reader:
     """The thread that reads one port, and reopens it when it is lost."""
 
-    def __init__(self, address: Address, batches: Handover) -> None:
+    def __init__(self, address: PortAddress, batches: Handover) -> None:
         self.rejected: Mapping[str, int] = {}
         self._address = address
         self._batches = batches
@@ -149,7 +149,7 @@ class Reader:
 
             load_kernels(self._address.signal)
         port = self._open()
-        self._decoder = Decoder(self._address)
+        self._decoder = PortDecoder(self._address)
         self._listen(port)
         name = f"serial {self._address.name}"
         self._thread = threading.Thread(target=self._run, args=(port,), name=name, daemon=True)

@@ -33,7 +33,7 @@ LOOKS = (
 MAX_MARKED_POINTS = 60
 
 
-class Trace(NamedTuple):
+class Curve(NamedTuple):
     label: str
     x: Floats
     y: Floats
@@ -41,11 +41,11 @@ class Trace(NamedTuple):
     point_labels: Sequence[str] = ()
 
 
-class Figure(NamedTuple):
+class Graph(NamedTuple):
     title: str
     note: str
     x_label: str
-    traces: Sequence[Trace]
+    traces: Sequence[Curve]
     categories: Sequence[str] = ()
     """Names for x = 1, 2, ...; points on such an axis are not joined."""
     y_limits: tuple[float, float] | None = None
@@ -59,28 +59,28 @@ class Figure(NamedTuple):
         return [(colour, symbol, trace.label) for (colour, _, symbol), trace in pairs]
 
 
-class Table(NamedTuple):
+class Listing(NamedTuple):
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     folded: bool = False
 
 
-class Section(NamedTuple):
+class Chapter(NamedTuple):
     title: str
     note: str
-    figures: Sequence[Figure]
-    tables: Sequence[Table]
+    figures: Sequence[Graph]
+    tables: Sequence[Listing]
 
 
-def render_analysis(summary: str, sections: Sequence[Section], tables: Sequence[Table]) -> str:
+def render_analysis(summary: str, sections: Sequence[Chapter], tables: Sequence[Listing]) -> str:
     figures = [figure for section in sections for figure in section.figures]
     plots = [_plot(f"figure_{index}", figure) for index, figure in enumerate(figures)]
     parts = {"summary": summary, "sections": sections, "tables": tables}
     return standalone_page("analysis.html", "rrwatch analysis", plots, **parts)
 
 
-def _plot(name: str, figure: Figure) -> Plot:
+def _plot(name: str, figure: Graph) -> Plot:
     y_range = style.span(*figure.y_limits) if figure.y_limits else DataRange1d(range_padding=0.15)
     count = len(figure.categories)
     x_range = style.span(0.4, count + 0.6) if count else DataRange1d(range_padding=0.06)
@@ -92,7 +92,7 @@ def _plot(name: str, figure: Figure) -> Plot:
     return plot
 
 
-def _add_x_axis(plot: Plot, figure: Figure) -> None:
+def _add_x_axis(plot: Plot, figure: Graph) -> None:
     if 0 < len(figure.categories) <= len(LOOKS):
         names = {x: _shortened(name) for x, name in enumerate(figure.categories, 1)}
         ticker = FixedTicker(ticks=list(names))
@@ -109,7 +109,7 @@ def _shortened(name: str) -> str:
     return name if len(name) <= 14 else f"…{name[-13:]}"
 
 
-def _draw(plot: Plot, figure: Figure, trace: Trace, index: int) -> None:
+def _draw(plot: Plot, figure: Graph, trace: Curve, index: int) -> None:
     is_crowded = len(figure.traces) > len(LOOKS)
     colour, marker, _ = LOOKS[0 if is_crowded else index]
     source = ColumnDataSource({"x": trace.x, "y": trace.y})

@@ -11,7 +11,7 @@ from tornado.web import RequestHandler
 from dashboard.listening import Listener, is_loopback
 from dashboard.templating import TEMPLATES
 
-Verdict = Literal["allow", "foreign", "no_token", "sign_in"]
+Admission = Literal["allow", "foreign", "no_token", "sign_in"]
 
 OPEN_PATHS = ("/healthz", "/favicon.ico", "/assets/style.css", "/assets/icon.svg")  # no data
 
@@ -23,7 +23,7 @@ class Access:
         self.cookie_name = f"rrwatch-{listener.socket.getsockname()[1]}"
         self.cookie_value = hashlib.sha256(f"{self.cookie_name}{self._token}".encode()).hexdigest()
 
-    def judge(self, request: HTTPServerRequest) -> Verdict:
+    def judge(self, request: HTTPServerRequest) -> Admission:
         origin = request.headers.get("Origin")
         if origin is not None and _authority(origin) != request.host.lower():
             return "foreign"
@@ -47,7 +47,7 @@ class Access:
 class Doorkeeper(RequestHandler):
     """Answers in place of the page, for any verdict but `allow`."""
 
-    def initialize(self, access: Access, verdict: Verdict) -> None:
+    def initialize(self, access: Access, verdict: Admission) -> None:
         self._access, self._verdict = access, verdict
 
     def prepare(self) -> None:

@@ -26,8 +26,8 @@ from monitor.feed import (
     Signal,
     Waveform,
 )
-from monitor.intake.clock import Clock
-from monitor.intake.intervals import IntervalReader
+from monitor.intake.clock import StreamClock
+from monitor.intake.intervals import IntervalChecker
 from monitor.intake.limits import LATEST_S, LONGEST_GAP_S
 from monitor.intake.rates import Rates
 from monitor.intake.repeats import Repeats
@@ -68,9 +68,9 @@ class Intake:
         self.contact: bool | None = None
         self.battery_pct: float | None = None
         self._warn = WarnOnce(name)
-        self._clock = Clock(unix_now)
+        self._clock = StreamClock(unix_now)
         self._repeats = Repeats({})
-        self._intervals = IntervalReader(self._warn)
+        self._intervals = IntervalChecker(self._warn)
         self._rates = Rates(self._warn)
         self._detection: Detection | None = None
         self._signal = GOOD

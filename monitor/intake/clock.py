@@ -35,7 +35,7 @@ class _Jump(NamedTuple):
     """What is then missing. It is 0 if the device's clock was only set."""
 
 
-class Clock:
+class StreamClock:
     def __init__(self, unix_now: Callable[[], float] | None) -> None:
         self.now_s = 0.0
         self.origin_unix: float | None = None

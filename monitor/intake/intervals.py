@@ -25,7 +25,7 @@ FEW = 8
 VALUES_TO_QUESTION = 10
 
 
-class IntervalReader:
+class IntervalChecker:
     """The result does not depend on how the values are batched, once their unit is known."""
 
     def __init__(self, warn: WarnOnce) -> None:

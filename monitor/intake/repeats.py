@@ -33,7 +33,7 @@ class Stamp(Enum):
     LATER = auto()
 
 
-class Verdict(Enum):
+class PacketOrder(Enum):
     NEXT = auto()
     JUMP = auto()
     RESTART = auto()
@@ -51,7 +51,7 @@ class Repeats:
         """Where the count before this one ended."""
         self._recent = bytearray(a2b_base64(state.get("recent", "")))
         self._out_of_order: int | None = None
-        self._replay: _Replay | None = None
+        self._replay: _Redelivery | None = None
         self._stamp_s: float | None = None
         self._since_stamp_s = 0.0
         """How long the packets last that have followed the first with that stamp."""
@@ -75,20 +75,20 @@ class Repeats:
         print_ = _fingerprint(packet)
         if seq is None:
             is_repeat = self._is_uncounted_repeat(packet, print_, span_s, stamp)
-            verdict = Verdict.REPEAT if is_repeat else Verdict.NEXT
+            verdict = PacketOrder.REPEAT if is_repeat else PacketOrder.NEXT
         else:
             verdict = self._judge(seq, packet, print_, stamp)
-        if verdict is Verdict.REPEAT:
-            self._replay = self._replay or _Replay(packet)
+        if verdict is PacketOrder.REPEAT:
+            self._replay = self._replay or _Redelivery(packet)
             self._replay.span_s += span_s
             raise RefusedError("repeat", "it has been received before")
-        if verdict is Verdict.OUT_OF_ORDER:
+        if verdict is PacketOrder.OUT_OF_ORDER:
             self._out_of_order = seq
             raise RefusedError("out_of_order", f"seq {seq} came after {last}; seq must count up")
         self._remember(packet, print_, span_s)
-        if verdict is Verdict.JUMP:
+        if verdict is PacketOrder.JUMP:
             return f"seq jumped from {last} to {seq}"
-        return f"the device restarted its count at {seq}" if verdict is Verdict.RESTART else ""
+        return f"the device restarted its count at {seq}" if verdict is PacketOrder.RESTART else ""
 
     def _remember(self, packet: Packet, print_: bytes, span_s: float) -> None:
         seq, last, most = packet.seq, self._last, REMEMBERED
@@ -122,15 +122,15 @@ class Repeats:
         is_old = stamp is Stamp.COVERED and stamp_s != self._stamp_s
         return self._knows(print_) or (is_old and (packet.resent or self._is_replaying(packet)))
 
-    def _judge(self, seq: int, packet: Packet, print_: bytes, stamp: Stamp) -> Verdict:
+    def _judge(self, seq: int, packet: Packet, print_: bytes, stamp: Stamp) -> PacketOrder:
         last, resent = self._last, packet.resent
         if last is None or (seq == last + 1 and not resent and not self._replay):
-            return Verdict.NEXT
+            return PacketOrder.NEXT
         is_first = bool(print_) and print_.hex() == self._first_print
         if self._knows(print_) or (is_first and (resent or stamp is Stamp.COVERED)):
-            return Verdict.REPEAT
+            return PacketOrder.REPEAT
         if stamp is Stamp.COVERED and self._was_counted(seq, last, packet):
-            return Verdict.REPEAT
+            return PacketOrder.REPEAT
         if seq > last:
             return self._judge_ahead(seq, last, may_be_old=resent and stamp is not Stamp.LATER)
         return self._judge_behind(seq, last, resent=resent, is_later=stamp is Stamp.LATER)
@@ -148,35 +148,35 @@ class Repeats:
     def _is_replaying(self, packet: Packet) -> bool:
         return self._replay is not None and not self._replay.is_live(packet)
 
-    def _judge_ahead(self, seq: int, last: int, *, may_be_old: bool) -> Verdict:
+    def _judge_ahead(self, seq: int, last: int, *, may_be_old: bool) -> PacketOrder:
         if seq == last + 1:
-            return Verdict.NEXT
+            return PacketOrder.NEXT
         # A redelivery can reach back past a restart, to the high numbers that came before it.
         since_restart = last - self._first
         if may_be_old and seq <= self._earlier_last and since_restart < MAX_IN_FLIGHT:
-            return Verdict.REPEAT
-        return Verdict.JUMP
+            return PacketOrder.REPEAT
+        return PacketOrder.JUMP
 
-    def _judge_behind(self, seq: int, last: int, *, resent: bool, is_later: bool) -> Verdict:
+    def _judge_behind(self, seq: int, last: int, *, resent: bool, is_later: bool) -> PacketOrder:
         """For a number that is not new, on a payload that we do not remember."""
         if seq == 0 and last in LAST_BEFORE_WRAP:
-            return Verdict.NEXT
+            return PacketOrder.NEXT
         if seq == last and seq != 0:
-            return Verdict.OUT_OF_ORDER
+            return PacketOrder.OUT_OF_ORDER
         if is_later:
-            return Verdict.RESTART
+            return PacketOrder.RESTART
         if last - seq >= len(self._recent) // FINGERPRINT_BYTES:
             was_taken = resent and self._first < seq and last - seq < MAX_IN_FLIGHT
             if was_taken:
-                return Verdict.REPEAT
+                return PacketOrder.REPEAT
             if last - seq >= STORED:
-                return Verdict.RESTART
+                return PacketOrder.RESTART
         # A short step back is a straggler, unless it is to the start, or the next one follows it.
         is_restart = seq in FIRST_COUNTS or seq - 1 == self._out_of_order
-        return Verdict.RESTART if is_restart else Verdict.OUT_OF_ORDER
+        return PacketOrder.RESTART if is_restart else PacketOrder.OUT_OF_ORDER
 
 
-class _Replay:
+class _Redelivery:
     """An unbroken run of repeats."""
 
     def __init__(self, first: Packet) -> None:

@@ -10,12 +10,12 @@ import numpy as np
 from monitor.arrays import Ints
 from monitor.measures.kernels.levels import running_totals
 from monitor.measures.kernels.phases import count_matches_by_phase
-from monitor.measures.result import Result
+from monitor.measures.result import Measurement
 from monitor.measures.sample_entropy import MseCurve, entropy_of_counts, explained
 from monitor.measures.series import Series
 
 
-def cmse(series: Series, scales: int, m: int, r: float, tolerance: float | None) -> Result:
+def cmse(series: Series, scales: int, m: int, r: float, tolerance: float | None) -> Measurement:
     """The mean of the phases' sample entropies, so it is undefined if any of them is."""
     by_scale = _counts_by_phase(series, scales, m, r, tolerance)
     curve = np.array([entropy_of_counts(counts).mean() for counts in by_scale])
@@ -32,7 +32,7 @@ def rcmse_curve(
     return MseCurve(entropy_of_counts(pooled), bool(pooled[0, 2]))
 
 
-def rcmse(series: Series, scales: int, m: int, r: float, tolerance: float | None) -> Result:
+def rcmse(series: Series, scales: int, m: int, r: float, tolerance: float | None) -> Measurement:
     return explained(rcmse_curve(series, scales, m, r, tolerance).values, series, m)
 
 

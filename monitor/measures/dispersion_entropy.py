@@ -5,12 +5,14 @@ import numpy as np
 from monitor.arrays import Ints
 from monitor.measures.kernels.patterns import spell
 from monitor.measures.parameters import DispersionMapping
-from monitor.measures.result import Result, defined_while_long_enough
+from monitor.measures.result import Measurement, defined_while_long_enough
 from monitor.measures.series import Series
 from monitor.measures.symbols import NormalClasses, interleaved_sums, pooled_entropy
 
 
-def rcmde(series: Series, scales: int, m: int, classes: int, mapping: DispersionMapping) -> Result:
+def rcmde(
+    series: Series, scales: int, m: int, classes: int, mapping: DispersionMapping
+) -> Measurement:
     """Equation 7: the entropy of the mean frequencies of words of m classes."""
     fixed = NormalClasses(series.levels, classes, series.tie_slack)
     curve = np.empty(scales)

@@ -6,16 +6,16 @@ from functools import lru_cache
 import numpy as np
 
 from monitor.hrv import LONGEST_MS, SHORTEST_MS, Hrv, find_af, hrv
-from monitor.measures.result import Result
+from monitor.measures.result import Measurement
 from monitor.measures.series import Series
 
 
-def index(name: str, series: Series, correct: bool, keep_af: bool) -> Result:
+def index(name: str, series: Series, correct: bool, keep_af: bool) -> Measurement:
     result = _measured(series.values.tobytes(), correct, keep_af)
     if result is None:
-        return Result(math.nan, "these are not beat intervals in seconds or ms")
+        return Measurement(math.nan, "these are not beat intervals in seconds or ms")
     counts = {f"hrv_{name}": count for name, count in result.counts.items()}
-    return Result(result.indices[name], result.undefined.get(name), counts)
+    return Measurement(result.indices[name], result.undefined.get(name), counts)
 
 
 @lru_cache(1)

@@ -3,7 +3,7 @@
 from monitor.arrays import Floats
 from monitor.measures.kernels.words import word_entropy_by_scale
 from monitor.measures.parameters import MieWords
-from monitor.measures.result import Result, defined_while_long_enough
+from monitor.measures.result import Measurement, defined_while_long_enough
 from monitor.measures.series import Series
 
 
@@ -14,13 +14,13 @@ def mie_curve(series: Series, scales: int, m: int, R: int, words: MieWords) -> F
     return entropy / (m - 1)
 
 
-def mie(series: Series, scales: int, m: int, R: int, words: MieWords) -> Result:
+def mie(series: Series, scales: int, m: int, R: int, words: MieWords) -> Measurement:
     return defined_while_long_enough(mie_curve(series, scales, m, R, words), len(series.levels))
 
 
-def amie(series: Series, scales: int, m: int, R: int, words: MieWords) -> Result:
+def amie(series: Series, scales: int, m: int, R: int, words: MieWords) -> Measurement:
     return mie(series, scales, m, R, words).averaged()
 
 
-def incren(series: Series, m: int, R: int, words: MieWords) -> Result:
+def incren(series: Series, m: int, R: int, words: MieWords) -> Measurement:
     return amie(series, 1, m, R, words)

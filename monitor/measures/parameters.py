@@ -122,14 +122,14 @@ def _check_r_range(r_min: float, r_max: float) -> None:
         raise InputError(f"r_max ({r_max}) must be above r_min ({r_min})")
 
 
-_Rule = Callable[[str, object], Parameter]
+_Validator = Callable[[str, object], Parameter]
 
 
-def _optional(rule: _Rule) -> _Rule:
+def _optional(rule: _Validator) -> _Validator:
     return lambda name, value: None if value is None else rule(name, value)
 
 
-_RULES: dict[str, _Rule] = {
+_RULES: dict[str, _Validator] = {
     "scales": partial(whole_number, lowest=1, highest=MAX_SCALES),
     "m": partial(whole_number, lowest=1, highest=MAX_M),
     "r": positive_number,

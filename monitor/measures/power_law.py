@@ -11,7 +11,7 @@ from monitor.arrays import Floats
 from monitor.kernel import kernel
 from monitor.measures.composite import rcmse
 from monitor.measures.parameters import ANALYTICAL_RANGE, PMSE_DEGREE, PmseBase
-from monitor.measures.result import Result
+from monitor.measures.result import Measurement
 from monitor.measures.sample_entropy import mse, sampen
 from monitor.measures.series import Series
 
@@ -61,40 +61,42 @@ def analytical_curve(beta: float, scales: int, r: float) -> Floats:
     return curve
 
 
-def local_beta(series: Series, degree: int, base: PmseBase, **of_base: Any) -> Result:
+def local_beta(series: Series, degree: int, base: PmseBase, **of_base: Any) -> Measurement:
     entropy, why_undefined, _ = BASES[base](series, **of_base)
-    return Result(beta_curve(np.asarray(entropy), degree), why_undefined)
+    return Measurement(beta_curve(np.asarray(entropy), degree), why_undefined)
 
 
-def mean_beta(series: Series, **of_beta: Any) -> Result:
+def mean_beta(series: Series, **of_beta: Any) -> Measurement:
     """Section III-A estimates a single exponent as the mean of the local ones."""
     return local_beta(series, **of_beta).averaged()
 
 
-def pmse(series: Series, degree: int, base: PmseBase, **of_base: Any) -> Result:
+def pmse(series: Series, degree: int, base: PmseBase, **of_base: Any) -> Measurement:
     entropy, why_undefined, _ = BASES[base](series, **of_base)
-    return Result(pmse_curve(np.asarray(entropy), degree), why_undefined)
+    return Measurement(pmse_curve(np.asarray(entropy), degree), why_undefined)
 
 
-def apmse(series: Series, **of_pmse: Any) -> Result:
+def apmse(series: Series, **of_pmse: Any) -> Measurement:
     """Equation 6."""
     return pmse(series, **of_pmse).averaged()
 
 
 def pse(
     series: Series, beta: float | None, m: int, r: float, tolerance: float | None, **of_fit: Any
-) -> Result:
+) -> Measurement:
     """Equation 1: pSE = SampEn |beta| / 2."""
     entropy = sampen(series, m, r, tolerance)
     if beta is None:
         exponent = mean_beta(series, m=m, r=r, tolerance=tolerance, **of_fit)
     else:
-        exponent = Result(beta)
+        exponent = Measurement(beta)
     why_undefined = exponent.why_undefined or entropy.why_undefined
-    return Result(float(entropy.values) * abs(float(exponent.values)) / 2, why_undefined)
+    return Measurement(float(entropy.values) * abs(float(exponent.values)) / 2, why_undefined)
 
 
-def analytical_mse(series: Series, beta: float | None, scales: int, m: int, r: float) -> Result:
+def analytical_mse(
+    series: Series, beta: float | None, scales: int, m: int, r: float
+) -> Measurement:
     """Equation 2, at the series' own exponent unless one is given."""
     if beta is None:
         estimate, why_undefined, _ = mean_beta(
@@ -103,8 +105,8 @@ def analytical_mse(series: Series, beta: float | None, scales: int, m: int, r: f
         beta = float(estimate)
         if not 0 <= beta < 1:
             out_of_range = f"{ANALYTICAL_RANGE}, and the series has beta = {beta:.3f}"
-            return Result(np.full(scales, np.nan), why_undefined or out_of_range)
-    return Result(analytical_curve(beta, scales, r))
+            return Measurement(np.full(scales, np.nan), why_undefined or out_of_range)
+    return Measurement(analytical_curve(beta, scales, r))
 
 
 @cache

@@ -9,7 +9,7 @@ from monitor.arrays import Floats, Ints
 from monitor.kernel import kernel
 from monitor.measures.kernels.levels import block_sums, running_totals, sample_sd
 from monitor.measures.kernels.matches import ROUND_UP, count_matches, count_matches_by_scale
-from monitor.measures.result import Result, too_short
+from monitor.measures.result import Measurement, too_short
 from monitor.measures.series import Series
 
 WIDEST_TOLERANCE = 2**62
@@ -45,20 +45,20 @@ def mse_curve(
     return MseCurve(entropy_of_counts(counts), bool(counts[0, 2]))
 
 
-def mse(series: Series, scales: int, m: int, r: float, tolerance: float | None) -> Result:
+def mse(series: Series, scales: int, m: int, r: float, tolerance: float | None) -> Measurement:
     return explained(mse_curve(series, scales, m, r, tolerance).values, series, m)
 
 
-def amse(series: Series, scales: int, m: int, r: float, tolerance: float | None) -> Result:
+def amse(series: Series, scales: int, m: int, r: float, tolerance: float | None) -> Measurement:
     """Han 2020, equation 7."""
     return mse(series, scales, m, r, tolerance).averaged()
 
 
-def sampen(series: Series, m: int, r: float, tolerance: float | None) -> Result:
+def sampen(series: Series, m: int, r: float, tolerance: float | None) -> Measurement:
     return amse(series, 1, m, r, tolerance)
 
 
-def refined_mse(series: Series, scales: int, m: int, r: float) -> Result:
+def refined_mse(series: Series, scales: int, m: int, r: float) -> Measurement:
     """Han 2020, section II-C: the tolerance is r times the SD of each scale's own series."""
     totals = running_totals(series.levels)
     counts = []
@@ -70,11 +70,11 @@ def refined_mse(series: Series, scales: int, m: int, r: float) -> Result:
     return explained(entropy_of_counts(np.array(counts)), series, m)
 
 
-def explained(curve: Floats, series: Series, m: int, top_scale: int | None = None) -> Result:
+def explained(curve: Floats, series: Series, m: int, top_scale: int | None = None) -> Measurement:
     """A curve of sample entropies, with the reason for any NaN."""
     if not math.isnan(curve.sum()):
-        return Result(curve)
-    return Result(curve, why_undefined(curve, len(series.levels), m, top_scale))
+        return Measurement(curve)
+    return Measurement(curve, why_undefined(curve, len(series.levels), m, top_scale))
 
 
 def why_undefined(curve: Floats, length: int, m: int, top_scale: int | None = None) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.measures.kernels.matches import count_matches
-from monitor.measures.result import Result
+from monitor.measures.result import Measurement
 from monitor.measures.sample_entropy import mse, mse_curve
 from monitor.measures.series import Series
 
@@ -19,25 +19,27 @@ def analysed(series: Series, increments: bool) -> Series:
 
 def k2(
     series: Series, scales: int, m: int, r: float, tolerance: float | None, increments: bool
-) -> Result:
+) -> Measurement:
     """K2 at one tolerance and each block size, which is MSE (section 2.2)."""
     return mse(analysed(series, increments), scales, m, r, tolerance)
 
 
 def hurst(
     series: Series, scales: int, m: int, r: float, tolerance: float | None, increments: bool
-) -> Result:
+) -> Measurement:
     """Equation 23: H is 1 plus the slope of K2 against ln(block size)."""
     entropy, why_undefined, _ = k2(series, scales, m, r, tolerance, increments)
     if why_undefined:
-        return Result(math.nan, why_undefined)
+        return Measurement(math.nan, why_undefined)
     if analysed(series, increments).sd == 0:
-        return Result(math.nan, "a constant series has no fluctuations to scale")
+        return Measurement(math.nan, "a constant series has no fluctuations to scale")
     slope, _ = _fit_line(np.log(np.arange(1.0, scales + 1)), np.asarray(entropy))
-    return Result(1 + slope)
+    return Measurement(1 + slope)
 
 
-def smallest_scale(series: Series, m: int, pairs: int, increments: bool, relative: bool) -> Result:
+def smallest_scale(
+    series: Series, m: int, pairs: int, increments: bool, relative: bool
+) -> Measurement:
     """The least tolerance at which `pairs` pairs of unequal templates match over m + 1 values."""
     series = analysed(series, increments)
 
@@ -49,24 +51,24 @@ def smallest_scale(series: Series, m: int, pairs: int, increments: bool, relativ
     upper = max(int(series.sd / 64), 1)
     while matches(upper) < wanted:
         if upper >= widest:
-            return Result(math.nan, f"fewer than {pairs} pairs of templates differ")
+            return Measurement(math.nan, f"fewer than {pairs} pairs of templates differ")
         upper *= 4
     least = bisect_left(range(upper), wanted, key=matches)
-    return Result(least / series.sd if relative else least * series.level_size)
+    return Measurement(least / series.sd if relative else least * series.level_size)
 
 
 def fit_error(
     series: Series, m: int, r_min: float, r_max: float, points: int, increments: bool
-) -> Result:
+) -> Measurement:
     """The RMS distance of K2 from its least-squares line in ln(tolerance), at block size 1."""
     series = analysed(series, increments)
     shares = np.geomspace(r_min, r_max, points)
     narrowest = mse(series, 1, m, r_min, None)
     if narrowest.why_undefined:  # a wider tolerance only adds matches
-        return Result(math.nan, f"with r = {r_min:g}, {narrowest.why_undefined}")
+        return Measurement(math.nan, f"with r = {r_min:g}, {narrowest.why_undefined}")
     entropy = np.concatenate([mse_curve(series, 1, m, r).values for r in shares.tolist()])
     _, residuals = _fit_line(np.log(shares), entropy)
-    return Result(math.sqrt(np.mean(residuals**2)))
+    return Measurement(math.sqrt(np.mean(residuals**2)))
 
 
 def _fit_line(x: Floats, y: Floats) -> tuple[float, Floats]:

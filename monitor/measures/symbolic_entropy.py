@@ -6,12 +6,12 @@ import numpy as np
 
 from monitor.measures.kernels.levels import block_sums, running_totals
 from monitor.measures.kernels.patterns import mean_frequencies, spell
-from monitor.measures.result import Result, defined_while_long_enough
+from monitor.measures.result import Measurement, defined_while_long_enough
 from monitor.measures.series import Series
 from monitor.measures.symbols import NormalClasses, shannon_entropy
 
 
-def mncse(series: Series, scales: int, word_length: int, levels: int) -> Result:
+def mncse(series: Series, scales: int, word_length: int, levels: int) -> Measurement:
     """Equation 7: the corrected entropy of each scale's words, over the most that it can be."""
     possible = levels**word_length
     highest = _corrected(math.log(possible), possible, possible)
@@ -26,7 +26,7 @@ def mncse(series: Series, scales: int, word_length: int, levels: int) -> Result:
     return defined_while_long_enough(curve, len(series.levels))
 
 
-def ncse(series: Series, word_length: int, levels: int) -> Result:
+def ncse(series: Series, word_length: int, levels: int) -> Measurement:
     return mncse(series, 1, word_length, levels).averaged()
 
 

@@ -1,6 +1,6 @@
 """Every measure by name. The Python API, `rrwatch analyze` and live trends all select from here.
 
-A new measure is a function `(series, **parameters) -> Result` and one line of `MEASURES`; a
+A new measure is a function `(series, **parameters) -> Measurement` and one line of `MEASURES`; a
 parameter with a new name also gets its rule in `parameters`.
 Functions are named, not imported, so that the table can be listed without loading numba.
 """
@@ -22,7 +22,7 @@ from monitor.measures.parameters import (
     check_hurst,
     check_parameters,
 )
-from monitor.measures.result import Result
+from monitor.measures.result import Measurement
 
 if TYPE_CHECKING:
     from monitor.measures.series import Series
@@ -32,7 +32,7 @@ __all__ = [
     "MEASURES",
     "SERIES_UNIT",
     "Measure",
-    "Result",
+    "Measurement",
     "expanded",
     "find_measure",
 ]
@@ -67,7 +67,7 @@ class Measure:
             self.own_check(**parameters)
         return parameters
 
-    def compute(self, series: "Series", **given: object) -> Result:
+    def compute(self, series: "Series", **given: object) -> Measurement:
         """The measure of `series`. It never warns: the result says why a value is undefined."""
         if not all(isinstance(value, Hashable) for value in given.values()):
             self.checked(**given)  # which says what is wrong with it
@@ -75,7 +75,7 @@ class Measure:
 
 
 @lru_cache(256, typed=True)
-def _prepared(measure: Measure, **given: object) -> Callable[["Series"], Result]:
+def _prepared(measure: Measure, **given: object) -> Callable[["Series"], Measurement]:
     """Remembered, because checking the parameters takes as long as measuring a short series."""
     module, name = measure.function.split(".")
     function = getattr(import_module(f"{__package__}.{module}"), name)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from monitor.scoring.figures import Figures
 
 
-class Column(NamedTuple):
+class ScoreColumn(NamedTuple):
     figure: str
     heading: str
     decimals: int = 1
@@ -16,25 +16,25 @@ class Column(NamedTuple):
 
 
 LIVE = (
-    Column("sensitivity", "Se %"),
-    Column("specificity", "Sp %"),
-    Column("f1", "F1 %"),
-    Column("found", "Found"),
-    Column("delay_s", "Delay s", 0),
-    Column("false_alerts_per_day", "False/day", 2),
-    Column("complexity_drops_per_day", "Drops/day", 2),
+    ScoreColumn("sensitivity", "Se %"),
+    ScoreColumn("specificity", "Sp %"),
+    ScoreColumn("f1", "F1 %"),
+    ScoreColumn("found", "Found"),
+    ScoreColumn("delay_s", "Delay s", 0),
+    ScoreColumn("false_alerts_per_day", "False/day", 2),
+    ScoreColumn("complexity_drops_per_day", "Drops/day", 2),
 )
 HINDSIGHT = (
-    Column("reviewed_sensitivity", "Se %"),
-    Column("reviewed_specificity", "Sp %"),
-    Column("ec57_episode_sensitivity", "Episode Se"),
-    Column("ec57_episode_predictivity", "Episode +P"),
-    Column("ec57_duration_sensitivity", "Duration Se"),
-    Column("ec57_duration_predictivity", "Duration +P"),
+    ScoreColumn("reviewed_sensitivity", "Se %"),
+    ScoreColumn("reviewed_specificity", "Sp %"),
+    ScoreColumn("ec57_episode_sensitivity", "Episode Se"),
+    ScoreColumn("ec57_episode_predictivity", "Episode +P"),
+    ScoreColumn("ec57_duration_sensitivity", "Duration Se"),
+    ScoreColumn("ec57_duration_predictivity", "Duration +P"),
 )
 
 
-def cells(scores: Figures, columns: tuple[Column, ...] = LIVE) -> list[str]:
+def cells(scores: Figures, columns: tuple[ScoreColumn, ...] = LIVE) -> list[str]:
     found = (
         f"{scores['episodes_found']:.0f}/{scores['episodes']:.0f}" if scores["episodes"] else "-"
     )
@@ -42,7 +42,7 @@ def cells(scores: Figures, columns: tuple[Column, ...] = LIVE) -> list[str]:
 
 
 def interval_cells(
-    intervals: dict[str, tuple[float, float]], columns: tuple[Column, ...] = LIVE
+    intervals: dict[str, tuple[float, float]], columns: tuple[ScoreColumn, ...] = LIVE
 ) -> list[str]:
     bounds = ((column, *intervals[column.figure]) for column in columns)
     texts = ((column.text(low), column.text(high)) for column, low, high in bounds)

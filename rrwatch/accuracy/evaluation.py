@@ -17,7 +17,7 @@ from monitor.scoring.knobs import turned
 from monitor.scoring.tally import Tally
 from monitor.scoring.zhou import zhou_alerts
 from monitor.settings import EngineSettings
-from rrwatch.accuracy.records import Record, Records, open_records
+from rrwatch.accuracy.records import LabelledRecord, RecordReaders, open_records
 from rrwatch.accuracy.workers import Workers
 from rrwatch.config import ConfigNames, load_config
 
@@ -56,7 +56,7 @@ def evaluate(
     return dict(msgspec.json.decode(ENCODER.encode(summary)))
 
 
-def tally_methods(settings: EngineSettings, record: Record) -> dict[str, Tally]:
+def tally_methods(settings: EngineSettings, record: LabelledRecord) -> dict[str, Tally]:
     observed = record.observed(settings)
     tallies = {"rrwatch": observed.tally(settings)}
     if settings.rhythm.enabled and settings.apmse_drop.enabled:
@@ -65,7 +65,7 @@ def tally_methods(settings: EngineSettings, record: Record) -> dict[str, Tally]:
     return {**tallies, "zhou_2015": observed.reference.score(zhou_alerts(observed.rr_ms))}
 
 
-def summarise(records: Records, settings: EngineSettings, workers: Workers) -> dict[str, Any]:
+def summarise(records: RecordReaders, settings: EngineSettings, workers: Workers) -> dict[str, Any]:
     """Everything that `evaluate` reports, as its JSON has it.
 
     Unlabelled records are pooled only where there are no others, and then only for the figures

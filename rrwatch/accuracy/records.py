@@ -39,7 +39,7 @@ NOT_RECORDS = (
 
 
 @dataclass(frozen=True)
-class Record:
+class LabelledRecord:
     """What scoring needs of a record."""
 
     items: Callable[[], Iterable[Detected]]
@@ -50,7 +50,7 @@ class Record:
     reopen: Callable[[], Iterable[Detected]] | None = None
     """For a waveform: gives `items` in another process, by opening the file again."""
 
-    def portable(self, to_this_machine: bool) -> "Record":
+    def portable(self, to_this_machine: bool) -> "LabelledRecord":
         """Fit to be sent to a worker, which is left the work of finding beats if it can be."""
         if self.reopen and to_this_machine:
             return replace(self, items=self.reopen)
@@ -60,15 +60,15 @@ class Record:
         return ObservedRecord(self.items(), self.af_spans_s, settings, self.reviewed_spans_s)
 
 
-Records = dict[str, Callable[[], Record]]
+RecordReaders = dict[str, Callable[[], LabelledRecord]]
 """By name. Each is read when it is called for."""
 
 
 def open_records(
     paths: Sequence[str], config: Config, label_file: Path | None = None, no_af: bool = False
-) -> Records:
+) -> RecordReaders:
     """With `no_af`, records without labels are declared free of AF."""
-    specs, records = find_records(paths), Records()
+    specs, records = find_records(paths), RecordReaders()
     stores = {name: Path(spec) for name, spec in specs.items() if _is_store(spec)}
     if label_file and (len(specs) > 1 or stores):
         raise InputError("--labels is for one record; put NAME.episodes.csv beside each of many")
@@ -123,7 +123,7 @@ def _in_folder(folder: Path) -> list[Path]:
     return list(records.values())
 
 
-def _read_file(spec: str, config: Config, label_file: Path | None, no_af: bool) -> Record:
+def _read_file(spec: str, config: Config, label_file: Path | None, no_af: bool) -> LabelledRecord:
     recording = load_recording(spec, config)
     if label_file:
         recording = labels.with_episodes(recording, label_file)
@@ -135,7 +135,7 @@ def _read_file(spec: str, config: Config, label_file: Path | None, no_af: bool) 
     is_pipe = Path(spec).exists() and not Path(spec).is_file()
     can_reopen = isinstance(recording, WaveformRecording) and not is_pipe
     reopen = partial(_items_in_worker, spec, config) if can_reopen else None
-    return Record(recording.items, spans_s, recording.reviewed_spans_s, reopen)
+    return LabelledRecord(recording.items, spans_s, recording.reviewed_spans_s, reopen)
 
 
 def _items_in_worker(spec: str, config: Config) -> Iterable[Detected]:
@@ -153,7 +153,7 @@ def _is_store(spec: str) -> bool:
     return False
 
 
-def _refuse(reason: str) -> Record:
+def _refuse(reason: str) -> LabelledRecord:
     raise InputError(reason)
 
 
@@ -173,17 +173,17 @@ class _Reviewed:
     af_spans_s: tuple[float, ...]
     reviewed_spans_s: tuple[float, ...]
 
-    def __call__(self) -> Record:
+    def __call__(self) -> LabelledRecord:
         with open_for_reading(self.store) as connection:
             intervals = StoreReader(connection).intervals_between(self.recording)
         af_s, reviewed_s = (
             np.reshape(s, (-1, 2)) for s in (self.af_spans_s, self.reviewed_spans_s)
         )
-        return Record(partial(_as_items, intervals), af_s, reviewed_s)
+        return LabelledRecord(partial(_as_items, intervals), af_s, reviewed_s)
 
 
-def _reviewed_recordings(store: Path, prefix: str = "") -> Records:
-    found = Records()
+def _reviewed_recordings(store: Path, prefix: str = "") -> RecordReaders:
+    found = RecordReaders()
     with open_for_reading(store) as connection:
         reader = StoreReader(connection)
         for stored in reader.recordings():
@@ -212,7 +212,7 @@ def _as_items(stored: Intervals) -> Iterator[Detected]:
 
 @dataclass(frozen=True)
 class _Observing:
-    read: Callable[[], Record]
+    read: Callable[[], LabelledRecord]
     config: Config = field(compare=False)
 
     def __call__(self) -> ObservedRecord:
@@ -232,7 +232,7 @@ class TuningShelf(Mapping[str, Callable[[], ObservedRecord]]):
 
     def __init__(self, sources: Sequence[Source], config: Config) -> None:
         self._config = config
-        self._fixed = Records()
+        self._fixed = RecordReaders()
         if config.dashboard.enabled:
             self._fixed = _replayed(sources) | _in_record_folders(config)
         self._listed = self._fixed
@@ -255,21 +255,23 @@ class TuningShelf(Mapping[str, Callable[[], ObservedRecord]]):
                 self._listed = _reviewed_recordings(self._config.store.file) | self._fixed
 
 
-def _replayed(sources: Sequence[Source]) -> Records:
+def _replayed(sources: Sequence[Source]) -> RecordReaders:
     recordings: Iterable[Recording] = (s.recording for s in sources if isinstance(s, Replay))
     return {
-        as_unicode(each.name): partial(Record, each.items, each.af_spans_s, each.reviewed_spans_s)
+        as_unicode(each.name): partial(
+            LabelledRecord, each.items, each.af_spans_s, each.reviewed_spans_s
+        )
         for each in recordings
         if each.af_spans_s is not None
     }
 
 
-def _in_record_folders(config: Config) -> Records:
+def _in_record_folders(config: Config) -> RecordReaders:
     for folder in config.dashboard.records:
         if not user_path(folder).is_dir():
             raise InputError(f"--records needs a folder, and {folder} is not one; check the path")
     roots = [user_path(folder).resolve() for folder in config.dashboard.records]
-    records = Records()
+    records = RecordReaders()
     for name, spec in find_records(config.dashboard.records).items():
         if not (_is_store(spec) and _is_inside(roots, spec)):
             records[name] = partial(_read_inside, roots, spec, config)
@@ -279,7 +281,7 @@ def _in_record_folders(config: Config) -> Records:
     return records
 
 
-def _read_inside(roots: list[Path], spec: str, config: Config) -> Record:
+def _read_inside(roots: list[Path], spec: str, config: Config) -> LabelledRecord:
     if not _is_inside(roots, spec):
         name = Path(spec).name
         raise InputError(f"{name} links to a file outside the folders named by --records")

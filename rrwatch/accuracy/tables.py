@@ -3,19 +3,19 @@
 from typing import Any
 
 from adapters.labels import HOW_TO_LABEL
-from monitor.scoring.columns import HINDSIGHT, LIVE, Column, cells, interval_cells
+from monitor.scoring.columns import HINDSIGHT, LIVE, ScoreColumn, cells, interval_cells
 from monitor.scoring.figures import FEWEST_RECORDS_FOR_INTERVAL
 from rrwatch.accuracy.evaluation import METHODS
 
 RECORD_COLUMNS = (
-    Column("hours", "Hours"),
-    Column("unjudged", "Unjudged %"),
-    Column("labelled_burden", "AF %"),
+    ScoreColumn("hours", "Hours"),
+    ScoreColumn("unjudged", "Unjudged %"),
+    ScoreColumn("labelled_burden", "AF %"),
     *LIVE,
 )
 
 
-def table(title: str, columns: tuple[Column, ...], rows: list[list[str]]) -> str:
+def table(title: str, columns: tuple[ScoreColumn, ...], rows: list[list[str]]) -> str:
     rows = [["", *(column.heading for column in columns)], *rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = (
@@ -74,7 +74,7 @@ def _records(count: int) -> str:
     return f"{count} record{'s' * (count != 1)}"
 
 
-def _method_rows(summary: dict[str, Any], columns: tuple[Column, ...]) -> list[list[str]]:
+def _method_rows(summary: dict[str, Any], columns: tuple[ScoreColumn, ...]) -> list[list[str]]:
     rows = []
     for method, scores in summary["pooled"].items():
         rows.append([METHODS[method], *cells(scores, columns)])

@@ -15,7 +15,7 @@ from monitor.scoring.knobs import candidates, config_text, knobs_in_use
 from monitor.scoring.search import Goal, Outcome, row, search
 from monitor.scoring.tally import Tally
 from monitor.settings import EngineSettings
-from rrwatch.accuracy.records import Record, Records
+from rrwatch.accuracy.records import LabelledRecord, RecordReaders
 from rrwatch.accuracy.tables import label_notes, table
 from rrwatch.accuracy.workers import Workers
 
@@ -24,13 +24,13 @@ log = logging.getLogger("rrwatch")
 WORST_RECORDS = 4
 
 
-def tally_candidates(choices: list[EngineSettings], record: Record) -> Tally:
+def tally_candidates(choices: list[EngineSettings], record: LabelledRecord) -> Tally:
     observed = record.observed(choices[0])
     return Tally._make(map(np.array, zip(*map(observed.tally, choices), strict=True)))
 
 
 def tune(
-    records: Records,
+    records: RecordReaders,
     start: EngineSettings,
     goal: Goal,
     *,

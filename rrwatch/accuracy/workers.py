@@ -16,20 +16,20 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from monitor.errors import InputError
 from monitor.paths import as_unicode
-from rrwatch.accuracy.records import Record, Records
+from rrwatch.accuracy.records import LabelledRecord, RecordReaders
 from rrwatch.stopping import stop_held_back
 
 log = logging.getLogger("rrwatch")
 
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 
 CLUSTER_TIMEOUT_S = 15
 MOST_PROCESSES_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
 
 @dataclass
-class Results(Generic[Result]):
-    done: dict[str, Result] = field(default_factory=dict)
+class Results(Generic[Answer]):
+    done: dict[str, Answer] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
     unlabelled: list[str] = field(default_factory=list)
     partly_labelled: list[str] = field(default_factory=list)
@@ -47,10 +47,12 @@ class Workers:
     as_library: bool = False
     """Show no progress, and start no process for a single job."""
 
-    def run(self, job: Callable[[Record], Result], records: Records) -> Results[Result]:
+    def run(
+        self, job: Callable[[LabelledRecord], Answer], records: RecordReaders
+    ) -> Results[Answer]:
         """Records are read here and sent on, a few at a time, so a cluster needs no files."""
-        results: Results[Result] = Results()
-        running: dict[Future[Result], str] = {}
+        results: Results[Answer] = Results()
+        running: dict[Future[Answer], str] = {}
         progress = _progress(shown=not self.as_library)
         with self._executor(len(records)) as (executor, capacity), progress:
             task = progress.add_task("Records", total=len(records))
@@ -115,13 +117,13 @@ class Workers:
 
 
 class _InThisThread(Executor):
-    def submit(self, job: Callable[..., Result], /, *given: Any, **named: Any) -> Future[Result]:
-        future: Future[Result] = Future()
+    def submit(self, job: Callable[..., Answer], /, *given: Any, **named: Any) -> Future[Answer]:
+        future: Future[Answer] = Future()
         future.set_result(job(*given, **named))
         return future
 
 
-def _plainly_failing(job: Callable[[Record], Result], record: Record) -> Result:
+def _plainly_failing(job: Callable[[LabelledRecord], Answer], record: LabelledRecord) -> Answer:
     """A failure comes back as its words alone: one that dask cannot send would never arrive."""
     try:
         return job(record)
@@ -131,7 +133,7 @@ def _plainly_failing(job: Callable[[Record], Result], record: Record) -> Result:
 
 
 @contextmanager
-def _noting_failure(name: str, results: Results[Result]) -> Iterator[None]:
+def _noting_failure(name: str, results: Results[Answer]) -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -9,7 +9,7 @@ from monitor.measures.parameters import Parameter
 from monitor.measures.table import HRV_INDICES, MEASURES, Measure, expanded, find_measure
 
 
-class Choice(NamedTuple):
+class ChosenMeasure(NamedTuple):
     label: str
     """As typed, so that one measure can be run with several sets of parameters."""
     measure: Measure
@@ -20,7 +20,7 @@ class Choice(NamedTuple):
         return range(1, count + 1) if self.measure.is_curve else [None]
 
 
-def choose_measures(texts: list[str], shared_texts: list[str]) -> list[Choice]:
+def choose_measures(texts: list[str], shared_texts: list[str]) -> list[ChosenMeasure]:
     shared = _parameters(",".join(shared_texts))
     labels = [
         label.strip() for text in texts for label in ([text] if ":" in text else text.split(","))
@@ -33,11 +33,11 @@ def choose_measures(texts: list[str], shared_texts: list[str]) -> list[Choice]:
     return choices
 
 
-def _choose(label: str, shared: dict[str, Parameter]) -> Choice:
+def _choose(label: str, shared: dict[str, Parameter]) -> ChosenMeasure:
     name, _, own = label.partition(":")
     measure = find_measure(name)
     given = {key: value for key, value in shared.items() if key in measure.parameters}
-    return Choice(label, measure, measure.checked(**given | _parameters(own)))
+    return ChosenMeasure(label, measure, measure.checked(**given | _parameters(own)))
 
 
 def _parameters(text: str) -> dict[str, Parameter]:

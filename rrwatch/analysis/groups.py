@@ -6,13 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats
-from rrwatch.analysis.statistics import RankTest, Summary, kruskal_wallis, mann_whitney, summarize
+from rrwatch.analysis.statistics import (
+    GroupSummary,
+    RankTest,
+    kruskal_wallis,
+    mann_whitney,
+    summarize,
+)
 
 
 class Comparison(NamedTuple):
     """The groups at one scale."""
 
-    summaries: dict[str, Summary]
+    summaries: dict[str, GroupSummary]
     tests: dict[tuple[str, str], RankTest]
     kruskal_p: float
     """Over all the groups, where there are more than two."""

@@ -12,7 +12,7 @@ import msgspec
 
 from adapters.spreadsheet import as_text, csv_lines
 from monitor.errors import InputError
-from rrwatch.analysis.results import FileResult, Study
+from rrwatch.analysis.results import Analysis, FileResult
 
 VALUE_COLUMNS = ("file", "group", "start", "end", "time_s", "measure", "scale", "value")
 GROUP_COLUMNS = (
@@ -21,10 +21,10 @@ GROUP_COLUMNS = (
     *("u", "p", "auc", "kruskal_p"),
 )
 
-Row = tuple[str | float | None, ...]
+CsvRow = tuple[str | float | None, ...]
 
 
-def print_study(study: Study, as_json: bool, per_file: bool) -> None:
+def print_study(study: Analysis, as_json: bool, per_file: bool) -> None:
     if as_json:
         # msgspec writes NaN and infinity as null.
         sys.stdout.buffer.write(msgspec.json.encode(_document(study)) + b"\n")
@@ -42,7 +42,7 @@ def check_page_path(path: Path) -> None:
         raise InputError(f"--html would write a page to {path}; give it a name ending in .html")
 
 
-def write_page(path: Path, study: Study) -> None:
+def write_page(path: Path, study: Analysis) -> None:
     from rrwatch.analysis.page import render_study  # Bokeh is slow to import
 
     try:
@@ -51,7 +51,7 @@ def write_page(path: Path, study: Study) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
 
 
-def _group_rows(study: Study) -> Iterator[Row]:
+def _group_rows(study: Analysis) -> Iterator[CsvRow]:
     """A row for each pair of groups at each scale. A lone group fills the first half only."""
     for choice in study.choices:
         for scale, (summaries, tests, kruskal_p) in study.comparisons(choice).items():
@@ -62,7 +62,7 @@ def _group_rows(study: Study) -> Iterator[Row]:
                 yield (choice.label, scale, name, *summary, *[None] * 8)
 
 
-def _value_rows(study: Study) -> Iterator[Row]:
+def _value_rows(study: Analysis) -> Iterator[CsvRow]:
     for file in study.files:
         for index, span in enumerate(file.spans):
             for choice in study.choices:
@@ -72,7 +72,7 @@ def _value_rows(study: Study) -> Iterator[Row]:
                     yield (*where, choice.label, scale, value)
 
 
-def _print_csv(columns: Row, rows: Iterable[Row]) -> None:
+def _print_csv(columns: CsvRow, rows: Iterable[CsvRow]) -> None:
     sys.stdout.writelines(csv_lines(map(_cell, row) for row in chain([columns], rows)))
 
 
@@ -82,7 +82,7 @@ def _cell(value: str | float | None) -> str | float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def _document(study: Study) -> dict[str, Any]:
+def _document(study: Analysis) -> dict[str, Any]:
     return {
         "measures": {
             choice.label: {
@@ -98,7 +98,7 @@ def _document(study: Study) -> dict[str, Any]:
     }
 
 
-def _file_entry(file: FileResult, study: Study) -> dict[str, Any]:
+def _file_entry(file: FileResult, study: Analysis) -> dict[str, Any]:
     windows = []
     for index, (start, end) in enumerate(file.spans):
         window: dict[str, Any] = {"start": start, "end": end, "time_s": file.time_s[index]}

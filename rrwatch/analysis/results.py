@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats
-from rrwatch.analysis.choice import Choice
+from rrwatch.analysis.choice import ChosenMeasure
 from rrwatch.analysis.groups import Comparison, compare
 from rrwatch.analysis.segments import Segments
 
@@ -22,7 +22,7 @@ class FileResult(NamedTuple):
     """For each measure's label, a row per window and a column per scale."""
     warnings: list[str]
 
-    def average(self, choice: Choice) -> Floats:
+    def average(self, choice: ChosenMeasure) -> Floats:
         """Over the windows in which it is defined. Windows of one file are not independent."""
         values = self.values[choice.label]
         defined = np.isfinite(values).sum(axis=0)
@@ -30,8 +30,8 @@ class FileResult(NamedTuple):
         return average
 
 
-class Study(NamedTuple):
-    choices: list[Choice]
+class Analysis(NamedTuple):
+    choices: list[ChosenMeasure]
     segments: Segments
     files: list[FileResult]
     failures: dict[str, str]
@@ -41,13 +41,13 @@ class Study(NamedTuple):
     def groups(self) -> list[str]:
         return list(dict.fromkeys(file.group for file in self.files if file.group))
 
-    def by_group(self, choice: Choice) -> dict[str, Floats]:
+    def by_group(self, choice: ChosenMeasure) -> dict[str, Floats]:
         return {
             group: np.array([file.average(choice) for file in self.files if file.group == group])
             for group in self.groups
         }
 
-    def comparisons(self, choice: Choice) -> dict[int | None, Comparison]:
+    def comparisons(self, choice: ChosenMeasure) -> dict[int | None, Comparison]:
         """By scale; a measure that is a single number has the scale None."""
         found = compare(self.by_group(choice))
         return dict(zip(choice.scales(len(found)), found, strict=True)) if found else {}

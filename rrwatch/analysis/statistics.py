@@ -11,7 +11,7 @@ from monitor.arrays import Floats
 MAX_EXACT_PAIRS = 2500
 
 
-class Summary(NamedTuple):
+class GroupSummary(NamedTuple):
     n: int
     mean: float
     se: float
@@ -27,10 +27,10 @@ class RankTest(NamedTuple):
     """u as a share of all pairs: 1 if the first sample is wholly above the second, 0 if below."""
 
 
-def summarize(sample: Floats) -> Summary:
+def summarize(sample: Floats) -> GroupSummary:
     n = len(sample)
     mean = float(sample.mean()) if n else math.nan
-    return Summary(n, mean, float(sample.std(ddof=1)) / math.sqrt(n) if n > 1 else math.nan)
+    return GroupSummary(n, mean, float(sample.std(ddof=1)) / math.sqrt(n) if n > 1 else math.nan)
 
 
 def mann_whitney(first: Floats, second: Floats) -> RankTest:

@@ -9,10 +9,10 @@ import numpy as np
 from adapters.settings import SourceSettings
 from monitor.errors import InputError
 from monitor.measures.series import Series
-from rrwatch.analysis.choice import Choice
+from rrwatch.analysis.choice import ChosenMeasure
 from rrwatch.analysis.inputs import Input
 from rrwatch.analysis.loading import Loaded, load
-from rrwatch.analysis.results import FileResult, Study
+from rrwatch.analysis.results import Analysis, FileResult
 from rrwatch.analysis.segments import Segments
 
 log = logging.getLogger("rrwatch")
@@ -25,12 +25,12 @@ _HRV_NOTE = (
 
 def run_study(
     inputs: list[Input],
-    choices: list[Choice],
+    choices: list[ChosenMeasure],
     segments: Segments,
     settings: SourceSettings,
     intervals: bool | None,
-) -> Study:
-    study = Study(choices, segments, [], {})
+) -> Analysis:
+    study = Analysis(choices, segments, [], {})
     for each in inputs:
         try:
             loaded = load(each.spec, settings, intervals)
@@ -52,7 +52,7 @@ def run_study(
 
 
 def _measure(
-    source: Input, loaded: Loaded, spans: list[tuple[int, int]], choices: list[Choice]
+    source: Input, loaded: Loaded, spans: list[tuple[int, int]], choices: list[ChosenMeasure]
 ) -> FileResult:
     rows: dict[str, list[object]] = {choice.label: [] for choice in choices}
     reasons: dict[str, list[str]] = {choice.label: [] for choice in choices}

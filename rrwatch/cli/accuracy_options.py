@@ -10,7 +10,7 @@ from rrwatch.cli import options
 from rrwatch.cli.file_options import FileOptions
 
 if TYPE_CHECKING:
-    from rrwatch.accuracy.records import Records
+    from rrwatch.accuracy.records import RecordReaders
     from rrwatch.accuracy.workers import Workers
     from rrwatch.config import Config
 
@@ -19,7 +19,7 @@ class Study(NamedTuple):
     config: "Config"
     stated: dict[str, Any]
     """What the user's own configs say."""
-    records: "Records"
+    records: "RecordReaders"
     workers: "Workers"
 
 

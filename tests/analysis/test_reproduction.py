@@ -8,7 +8,7 @@ import pytest
 from reproduction import classifiers, plots
 from reproduction.__main__ import main
 from reproduction.data import DataFolder
-from reproduction.findings import Finding, Paper, Result, by_scale, close, close_in_ratio, holds
+from reproduction.findings import Experiment, Finding, Paper, by_scale, close, close_in_ratio, holds
 from reproduction.page import write_page
 
 
@@ -46,7 +46,7 @@ def test_the_page_lists_failures_first_and_links_its_plots(tmp_path):
     def experiment(_):
         findings = [Finding("Fig. 2", f"claim {x}", str(x), close(x, 0.9)) for x in (0.9, 0.1)]
         figure = plots.figure_by_scale({"MSE": {"made up": np.eye(3)}})
-        return Result("Trial", "Method.", findings, figure)
+        return Experiment("Trial", "Method.", findings, figure)
 
     write_page(tmp_path / "page.md", [Paper("Doe 2000", "", [experiment])], DataFolder(tmp_path))
     summary, body = (tmp_path / "page.md").read_text().split("\n## Doe 2000")

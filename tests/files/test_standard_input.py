@@ -30,7 +30,7 @@ async def arriving(monkeypatch, chunks, **settings):
     async def next_chunk(_, timeout_s=None):
         return next(pending, b"")
 
-    monkeypatch.setattr(standard_input._Pipe, "read", next_chunk)
+    monkeypatch.setattr(standard_input._InputPipe, "read", next_chunk)
     opened, *items = [item async for _, item in StandardInput(FileSettings(**settings))]
     return recording_of("stdin", opened.source, taken_in(items))
 

@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from adapters.serial.decoder import UNPLUGGED, UNREADABLE, Decoder
+from adapters.serial.decoder import UNPLUGGED, UNREADABLE, PortDecoder
 from adapters.serial.profiles import PROFILES
 from monitor.errors import InputError
 from monitor.feed import Beats, Gap, Signal, Waveform
@@ -18,7 +18,7 @@ from tests.serial.devices import address, encoder_for, intervals_ms, of_kind, si
 
 class Line:
     def __init__(self, query):
-        self.decoder = Decoder(address(query))
+        self.decoder = PortDecoder(address(query))
         self.decoder.connected(silent=True)
         self.encoder = encoder_for(query)
         self.now_s = 1000.0

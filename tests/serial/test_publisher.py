@@ -11,7 +11,7 @@ import pytest
 
 from adapters.recording import Recording
 from adapters.serial import publisher
-from adapters.serial.playback import Due, interval_frames, resampled
+from adapters.serial.playback import Burst, interval_frames, resampled
 from adapters.serial.profiles import PROFILES
 from adapters.serial.writers import PtyWriter
 from adapters.settings import ReplaySettings, SourceSettings
@@ -150,7 +150,7 @@ class SlowWriter:
 async def test_slow_writes_cause_no_drift_and_a_missing_reader_pauses_the_record(monkeypatch):
     writer = SlowWriter()
     monkeypatch.setattr(asyncio, "sleep", writer.sleep)
-    frames = (Due(2.0 * n, b"x") for n in range(100))
+    frames = (Burst(2.0 * n, b"x") for n in range(100))
     await publisher.play(
         frames, encoder_for("profile=rr-text"), writer, Pace(2, lambda: writer.now_s)
     )

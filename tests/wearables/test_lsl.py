@@ -14,7 +14,7 @@ import pytest
 from adapters.ecg_simulator import simulate_ecg
 from adapters.files.settings import FileSettings
 from adapters.lsl import discovery, source
-from adapters.lsl.decoder import Column, Description, Wishes, choose_decoder
+from adapters.lsl.decoder import ChannelInfo, Description, Wishes, choose_decoder
 from adapters.pulse_simulator import simulate_pulse
 from adapters.settings import SourceSettings
 from adapters.sources import open_source
@@ -189,7 +189,7 @@ async def test_the_command_lines_options_are_obeyed(name):
 
 
 def chosen(kind, rate_hz, labels, **wishes):
-    stream = Description("lab", kind, rate_hz, [Column(label, "", "") for label in labels])
+    stream = Description("lab", kind, rate_hz, [ChannelInfo(label, "", "") for label in labels])
     decoder = choose_decoder(stream, Wishes(**wishes))
     [packet] = decoder.decode(np.arange(1.0, len(labels) + 1)[None], np.zeros(1), 0.0)
     return decoder.carries, np.ravel(packet.content[0].values).tolist()

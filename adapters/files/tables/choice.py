@@ -28,7 +28,7 @@ ARRIVAL_WORDS = {"phone", "arrival", "received", "rx", "host"}
 Holds = Literal["intervals", "beat times", "waveform"]
 
 
-class Choice(NamedTuple):
+class ChosenColumn(NamedTuple):
     column: Column
     holds: Holds
 
@@ -49,7 +49,7 @@ class Chooser:
             self._has_clock or preamble.headings or (self._states_rate and not has_intervals)
         )
 
-    def choice(self) -> Choice:
+    def choice(self) -> ChosenColumn:
         table, columns, settings = self._table, self._columns, self._settings
         if settings.picked is not None:
             index = pick(settings.picked, table.headings, "column", table.label)
@@ -71,7 +71,7 @@ class Chooser:
                 return self._only(self._best_named(named))
         return self._only(signals[0]) if signals else self._by_values()
 
-    def _only(self, column: Column) -> Choice:
+    def _only(self, column: Column) -> ChosenColumn:
         table, settings = self._table, self._settings
         is_asked = settings.picked is not None
         if column.role in NAMES and settings.kind not in (None, column.role) and not is_asked:
@@ -81,7 +81,7 @@ class Chooser:
         if column.role == "heart rate" and not is_pulse:
             raise self._heart_rate(column)
         if is_pulse and self._is_waveform(column := replace(column, role="ppg")):
-            return Choice(column, "waveform")
+            return ChosenColumn(column, "waveform")
         is_time = column.is_stamps or is_rising(column.values) or column.role == "beat time"
         if is_time and not settings.kind and column.role not in NAMES:
             if not is_asked:
@@ -91,10 +91,10 @@ class Chooser:
                     f"{table.label}: {column.name} counts rows or arrivals, not beats; export the "
                     f"intervals, or if these are beat times, add --column {column.index + 1}"
                 )
-            return Choice(column, "beat times")
+            return ChosenColumn(column, "beat times")
         if column.role == "other" and not (is_asked or settings.kind or "hrv" in column.words):
             raise self._ask(f"{column.name} is not headed as beat-to-beat intervals")
-        return Choice(column, "waveform" if self._is_waveform(column) else "intervals")
+        return ChosenColumn(column, "waveform" if self._is_waveform(column) else "intervals")
 
     def _refuse_unreadable_intervals(self) -> None:
         """The stamps beside them must not be taken for beat times in their place."""
@@ -179,7 +179,7 @@ class Chooser:
             raise self._ask(f"{best[0].name} and {best[1].name} both hold intervals")
         return best[0]
 
-    def _by_values(self) -> Choice:
+    def _by_values(self) -> ChosenColumn:
         columns, settings, times = self._columns, self._settings, self._times
         rates = [column for column in columns if column.role == "heart rate"]
         rest = [c for c in columns if not (c.role or c.is_time or is_count(c.values) or c.is_flag)]
@@ -202,7 +202,7 @@ class Chooser:
             raise self._ask("several columns could be intervals", ", or all to read row by row")
         beat_times = [column for column in times if column.role == "beat time"]
         if len(beat_times) == 1:
-            return Choice(beat_times[0], "beat times")
+            return ChosenColumn(beat_times[0], "beat times")
         if rates:
             raise self._heart_rate(rates[0])
         if len(times) == 1 and not rest and not any(c.role in ("other", *NAMES) for c in columns):

@@ -19,7 +19,7 @@ from adapters.files.tables.choice import Chooser
 from adapters.files.tables.columns import Column, describe_columns, is_count
 from adapters.files.tables.intervals import IntervalReader
 from adapters.files.tables.layout import NONE, Layout, find_layout
-from adapters.files.tables.rows import Events, Parts, find_events
+from adapters.files.tables.rows import EventColumn, Parts, find_events
 from adapters.files.tables.table import (
     OPENING_LINES,
     RowSplitter,
@@ -52,7 +52,7 @@ class Plan(NamedTuple):
     layout: Layout
     is_list: bool
     """Whether every cell is a value of one series."""
-    events: Events | None
+    events: EventColumn | None
     parts: Parts
     reader: ColumnReader
     rows: int
@@ -232,7 +232,7 @@ def _opening_table(
     return layout, first_block if len(first_block.rows) >= FEW_ROWS else table
 
 
-def _as_read(opening: Table, events: Events | None, is_list: bool) -> Table:
+def _as_read(opening: Table, events: EventColumn | None, is_list: bool) -> Table:
     if events:
         return events.kept(opening)
     return next(opening.as_one_column()) if is_list else opening

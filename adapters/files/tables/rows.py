@@ -69,7 +69,7 @@ def _numbers_rows(cells: list[str]) -> bool:
     return len(cells) > 1 and len({*cells}) == len(cells)
 
 
-class Events(NamedTuple):
+class EventColumn(NamedTuple):
     """In a log of mixed events, one column names what each row's value is."""
 
     column: int
@@ -87,7 +87,7 @@ class Events(NamedTuple):
         )
 
 
-def find_events(opening: Table, settings: FileSettings) -> Events | None:
+def find_events(opening: Table, settings: FileSettings) -> EventColumn | None:
     """The event with the beats, unless the headings already say which column has them."""
     if any(read_heading(each).role in BEAT_ROLES for each in opening.headings):
         return None
@@ -104,13 +104,13 @@ def find_events(opening: Table, settings: FileSettings) -> Events | None:
         if not found and not _differ_in_kind(opening, column, names):
             continue
         if settings.part is not None:
-            return Events(column, names[pick(settings.part, names, "event", opening.label)])
+            return EventColumn(column, names[pick(settings.part, names, "event", opening.label)])
         if len(found) != 1:
             raise InputError(
                 f"{opening.label} logs several kinds of event; give --part the one with the "
                 f"beats, out of {listed(names)}"
             )
-        return Events(column, found[0])
+        return EventColumn(column, found[0])
     return None
 
 

@@ -35,7 +35,7 @@ class BeatList(NamedTuple):
 
 
 def read(document: Document, _: FileSettings) -> Recording:
-    lists = sorted(_Parser(document).parse(), key=lambda each: each.start)
+    lists = sorted(_ExportParser(document).parse(), key=lambda each: each.start)
     if not lists:
         raise InputError(
             f"{document} holds no beat-to-beat lists, and heart rate cannot stand in for them; "
@@ -65,7 +65,7 @@ def _items(lists: list[BeatList]) -> Iterator[Beats | Gap]:
                 last_s = time_s[run[-1]]
 
 
-class _Parser:
+class _ExportParser:
     def __init__(self, document: Document) -> None:
         self._document = document
         self._lists: list[BeatList] = []

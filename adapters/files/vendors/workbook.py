@@ -24,7 +24,7 @@ MOST_CELLS = 8_000_000
 # The library sets memory aside for every cell up to the furthest, however few are filled.
 PLACE = re.compile(rb"""\br\s*=\s*["']([A-Za-z]*)(\d+)""")
 
-Result = TypeVar("Result")
+SheetContent = TypeVar("SheetContent")
 
 
 def read(document: Document, settings: FileSettings) -> Recording:
@@ -36,10 +36,10 @@ def read_series(document: Document, settings: FileSettings) -> Floats:
 
 
 def _from_sheet(
-    read_table: Callable[[Document, Lines, FileSettings], Result],
+    read_table: Callable[[Document, Lines, FileSettings], SheetContent],
     document: Document,
     settings: FileSettings,
-) -> Result:
+) -> SheetContent:
     """The sheet asked for, or else the only one that can be read."""
     sheets = _sheets(document)
     if settings.part is not None:

@@ -49,7 +49,7 @@ class IntervalMessage(Struct):
     time: Any = None
 
 
-class Lead(Struct, omit_defaults=True):
+class PayloadChannel(Struct, omit_defaults=True):
     """One of the `channels` of a waveform. The fields after `values` are those of `Channel`."""
 
     values: list[float | None]
@@ -63,7 +63,7 @@ class Lead(Struct, omit_defaults=True):
 
 class WaveformMessage(Struct):
     rate_hz: float | None = None
-    channels: Annotated[tuple[Lead, ...], Meta(max_length=MAX_CHANNELS)] = ()
+    channels: Annotated[tuple[PayloadChannel, ...], Meta(max_length=MAX_CHANNELS)] = ()
     gap_s: float | None = None
 
 
@@ -113,11 +113,13 @@ def read_waveform(payload: Payload, settings: MqttSettings) -> Decoding | None:
     return decoding
 
 
-def _lead(document: dict[str, Any], kind: ChannelKind) -> Lead:
-    return Lead(msgspec.convert(find(document, kind), list[float | None], strict=False), kind=kind)
+def _lead(document: dict[str, Any], kind: ChannelKind) -> PayloadChannel:
+    return PayloadChannel(
+        msgspec.convert(find(document, kind), list[float | None], strict=False), kind=kind
+    )
 
 
-def _beats_first(leads: list[Lead], settings: MqttSettings) -> list[Lead]:
+def _beats_first(leads: list[PayloadChannel], settings: MqttSettings) -> list[PayloadChannel]:
     """The channel that the user names, or else the first of the wanted kind, or else of any."""
     if wanted := settings.channel.casefold():
         names = [(str(n), (e.label or e.kind).casefold()) for n, e in enumerate(leads, 1)]

@@ -17,7 +17,7 @@ from adapters.serial.profiles.profile import ANY_SIGNAL, Encoder, Options, Profi
 from monitor.errors import InputError
 
 
-class Board(NamedTuple):
+class BoardModel(NamedTuple):
     channels: int
     rate_hz: float | None
     most_channels: int = 0
@@ -25,19 +25,19 @@ class Board(NamedTuple):
 
 
 BOARDS = {
-    "UNO-R3": Board(6, 250),
-    "UNO-CLONE": Board(6, 250),
-    "GENUINO-UNO": Board(6, 250),
-    "NANO-CLASSIC": Board(8, 250),
-    "NANO-CLONE": Board(8, 250),
-    "MEGA-2560-R3": Board(16, 250),
-    "MEGA-2560-CLONE": Board(16, 250),
-    "UNO-R4": Board(6, 500),
-    "GIGA-R1": Board(6, 500),
-    "RPI-PICO-RP2040": Board(3, 500),
-    "NPG-LITE": Board(3, 500, most_channels=6),
-    "STM32F4-BLACK-PILL": Board(8, 500),
-    "STM32G4-CORE-BOARD": Board(16, 500),
+    "UNO-R3": BoardModel(6, 250),
+    "UNO-CLONE": BoardModel(6, 250),
+    "GENUINO-UNO": BoardModel(6, 250),
+    "NANO-CLASSIC": BoardModel(8, 250),
+    "NANO-CLONE": BoardModel(8, 250),
+    "MEGA-2560-R3": BoardModel(16, 250),
+    "MEGA-2560-CLONE": BoardModel(16, 250),
+    "UNO-R4": BoardModel(6, 500),
+    "GIGA-R1": BoardModel(6, 500),
+    "RPI-PICO-RP2040": BoardModel(3, 500),
+    "NPG-LITE": BoardModel(3, 500, most_channels=6),
+    "STM32F4-BLACK-PILL": BoardModel(8, 500),
+    "STM32G4-CORE-BOARD": BoardModel(16, 500),
 }
 HEADER, TAIL = b"\xc7\x7c", b"\x01"
 # A board that is already streaming answers between two frames.
@@ -46,9 +46,9 @@ LONGEST_TALK_BYTES = 64
 SPAN = (0, 1023)
 
 
-def _board(name: str, options: Options) -> Board:
+def _board(name: str, options: Options) -> BoardModel:
     if options.channels is not None:
-        board = Board(options.channels, None)
+        board = BoardModel(options.channels, None)
     elif name in BOARDS:
         board = BOARDS[name]
     else:

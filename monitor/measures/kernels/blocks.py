@@ -31,7 +31,7 @@ from monitor.measures.kernels.bits import (
 )
 from monitor.measures.kernels.ranks import Indices
 
-Table = NDArray[np.uint64]
+BitTable = NDArray[np.uint64]
 
 PAIR = 2 * WORDS
 
@@ -117,7 +117,7 @@ def count_with_local_rows(
 
 @kernel
 def _fill_table(
-    table: Table, bitmap: Table, ranks: Indices, block: Indices, m: int, rank_count: int
+    table: BitTable, bitmap: BitTable, ranks: Indices, block: Indices, m: int, rank_count: int
 ) -> None:
     words = (m * len(block) + 1) * WORDS
     for at in range(0, words, WORDS):
@@ -134,7 +134,7 @@ def _fill_table(
 
 
 @kernel
-def _mark_ranks(bitmap: Table, ranks: Indices, block: Indices, m: int, rank_count: int) -> None:
+def _mark_ranks(bitmap: BitTable, ranks: Indices, block: Indices, m: int, rank_count: int) -> None:
     """Each row of `bitmap` gets a bit for each of 64 ranks, and the count of all bits before."""
     for word in range(len(bitmap)):
         bitmap[word, 0] = 0
@@ -149,14 +149,14 @@ def _mark_ranks(bitmap: Table, ranks: Indices, block: Indices, m: int, rank_coun
 
 
 @kernel
-def _row_of(bitmap: Table, rank: int) -> int:
+def _row_of(bitmap: BitTable, rank: int) -> int:
     """How many of the marked ranks lie below `rank`."""
     word, lower_bits = np.uint64(rank >> 6), (np.uint64(1) << np.uint64(rank & 63)) - np.uint64(1)
     return int(np.int64(bitmap[word, 1]) + popcount(bitmap[word, 0] & lower_bits))
 
 
 @kernel
-def _aligned_table(rows: int) -> Table:
+def _aligned_table(rows: int) -> BitTable:
     """Rows that do not straddle cache lines."""
     words = np.empty((rows + 1) * WORDS, np.uint64)
     return words[-np.int64(words.ctypes.data // 8) % WORDS :]

@@ -8,14 +8,16 @@ import numpy as np
 
 from adapters.files.disk import MOST_BYTES, read_bytes
 from monitor.errors import InputError
-from rrwatch.analysis.physionet.mse_grid import Grid, entropies
+from rrwatch.analysis.physionet.mse_grid import ParameterGrid, entropies
 from rrwatch.analysis.physionet.mse_input import DEFAULT_LAST_LINE, read_names, read_segment
 from rrwatch.analysis.physionet.mse_layout import lay_out
 
 log = logging.getLogger("rrwatch")
 
 
-def run_mse(grid: Grid, listing: Path | None, first_line: int, last_line: int | None) -> bytes:
+def run_mse(
+    grid: ParameterGrid, listing: Path | None, first_line: int, last_line: int | None
+) -> bytes:
     """The output for the files named in `listing`, or else for standard input."""
     _check_segment(first_line, DEFAULT_LAST_LINE if last_line is None else last_line)
     names = read_names(listing) if listing else ["standard input"]

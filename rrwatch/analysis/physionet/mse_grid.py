@@ -15,7 +15,7 @@ from monitor.measures.series import Series
 MAX_R_VALUES = 1000
 
 
-class Grid(NamedTuple):
+class ParameterGrid(NamedTuple):
     m: range
     """Its `stop` is one above the largest m asked for, even if the step passes that m by."""
     r: list[float]
@@ -31,7 +31,7 @@ class Entropies(NamedTuple):
 
 def make_grid(
     m: tuple[int, int, int], r: tuple[float, float, float], top_scale: int, scale_step: int
-) -> Grid:
+) -> ParameterGrid:
     """`m` and `r` are each two limits, in either order, and a step."""
     m_one, m_other, m_step = (
         whole_number(flag, value, 1, MAX_M)
@@ -46,14 +46,14 @@ def make_grid(
         )
     whole_number("-n", top_scale, 1, MAX_SCALES)
     whole_number("-a", scale_step, 1, MAX_SCALES)
-    return Grid(
+    return ParameterGrid(
         range(min(m_one, m_other), max(m_one, m_other) + 1, m_step),
         [lowest_r + k * r_step for k in range(int(r_steps) + 1)],
         range(1, top_scale + 1, scale_step),
     )
 
 
-def entropies(values: Floats, grid: Grid) -> Entropies:
+def entropies(values: Floats, grid: ParameterGrid) -> Entropies:
     series = Series.of(values)
     totals = running_totals(series.levels)
     table = np.empty((len(grid.m), len(grid.r), len(grid.scales)))

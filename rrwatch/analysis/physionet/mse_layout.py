@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from monitor.arrays import Floats
-from rrwatch.analysis.physionet.mse_grid import Grid
+from rrwatch.analysis.physionet.mse_grid import ParameterGrid
 
 NAME_BYTES = 6
 RULE = b"*" * 26
 
 
-def lay_out(grid: Grid, names: list[str], values: Floats) -> bytes:
+def lay_out(grid: ParameterGrid, names: list[str], values: Floats) -> bytes:
     """`values` are indexed by file, m, r and scale."""
     lines = [b"", *_curves(grid, names, values)]
     if len(names) > 1:
@@ -19,7 +19,7 @@ def lay_out(grid: Grid, names: list[str], values: Floats) -> bytes:
     return b"".join(line + b"\n" for line in lines)
 
 
-def _curves(grid: Grid, names: list[str], values: Floats) -> Iterator[bytes]:
+def _curves(grid: ParameterGrid, names: list[str], values: Floats) -> Iterator[bytes]:
     for m_index, m in enumerate(grid.m):
         for r_index, r in enumerate(grid.r):
             yield from (b"", b"m = %d,  r = %.3f" % (m, r), b"")
@@ -28,7 +28,7 @@ def _curves(grid: Grid, names: list[str], values: Floats) -> Iterator[bytes]:
             yield from map(_row, grid.scales, values[:, m_index, r_index].T)
 
 
-def _averages(grid: Grid, values: Floats) -> Iterator[bytes]:
+def _averages(grid: ParameterGrid, values: Floats) -> Iterator[bytes]:
     with np.errstate(invalid="ignore"):  # a placeholder can be infinite
         pairs = np.stack([values.mean(axis=0) + 0.0, values.std(axis=0, ddof=1)], axis=-1)
     for r_index, r in enumerate(grid.r):
