@@ -1,7 +1,6 @@
 """Writes what a store holds as CSV."""
 
-import csv
-import io
+import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -11,12 +10,15 @@ from typing import Any, TextIO
 import numpy as np
 
 from adapters.edf_writer import no_waveform
-from adapters.spreadsheet import as_text
+from adapters.spreadsheet import as_text, csv_lines
 from monitor.errors import InputError
-from monitor.feed import Channel, Waveform
+from monitor.feed import Waveform
+from monitor.store.channels import StoredChannel, identity
 from monitor.store.reader import StoredRecording, StoreReader
 
-Rows = Iterator[list[Any]]
+log = logging.getLogger("rrwatch")
+
+CsvRows = Iterator[list[Any]]
 
 CURVES = ("mse", "pmse", "beta", "mie")
 RHYTHM = ("af_probability", "heart_rate_bpm", "optical")
@@ -33,7 +35,7 @@ def export_csv(
         file.writelines(_waveform(reader, recordings, channel))
     else:
         rows = ([_cell(value) for value in row] for row in TABLES[what](reader, recordings))
-        csv.writer(file, lineterminator="\n").writerows(rows)
+        file.writelines(csv_lines(rows))
 
 
 def _has_repeats(recordings: list[StoredRecording]) -> bool:
@@ -41,7 +43,7 @@ def _has_repeats(recordings: list[StoredRecording]) -> bool:
     return any(count > 1 for count in Counter(each.stream for each in recordings).values())
 
 
-def _beats(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _beats(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     numbered = _has_repeats(recordings)
     yield ["stream", "time_s", "rr_ms", "status", *["recording"] * numbered]
     for recording in recordings:
@@ -58,26 +60,38 @@ def _waveform(
     held = [each for each in recordings if reader.waveform_span_s(each.id)]
     if recordings and not held:
         raise no_waveform(recordings[-1])
-    indices = [_channel_index(reader.channels(each.id), channel, each) for each in held]
+    chosen = [_chosen(reader.stored_channels(each.id), channel, each.id) for each in held]
+    if len(units := sorted({each.channel.unit or "no unit" for each in chosen})) > 1:
+        log.warning("the recordings differ in unit (%s); each keeps its own", ", ".join(units))
     numbered = _has_repeats(held)
     yield f"stream,time_s,value{',recording' * numbered}\n"
-    for recording, index in zip(held, indices, strict=True):
-        csv.writer(line := io.StringIO()).writerow([as_text(recording.stream), ""])
-        start, end = line.getvalue().removesuffix("\r\n"), f",{recording.id}" * numbered + "\n"
-        for part in reader.waveforms(recording.id, index):
+    for recording, stored in zip(held, chosen, strict=True):
+        (line,) = csv_lines([[as_text(recording.stream), ""]])
+        start, end = line.removesuffix("\n"), f",{recording.id}" * numbered + "\n"
+        for part in reader.waveforms_of(recording.id, stored):
             times_s = part.start_s + np.arange(len(part.values)) / part.rate_hz
             rows = zip(times_s.tolist(), _sample_cells(part), strict=True)
             yield "".join([f"{start}{time_s:.6f},{cell}{end}" for time_s, cell in rows])
 
 
-def _channel_index(channels: list[Channel], wanted: str | None, recording: StoredRecording) -> int:
-    if wanted is None:
-        return 0
-    for index, channel in enumerate(channels):
-        if wanted.strip().casefold() in (str(index + 1), channel.label.casefold()):
-            return index
-    held = ", ".join(f"{number} ({each.label})" for number, each in enumerate(channels, 1))
-    raise InputError(f"recording {recording.id} has no channel {wanted!r}; it has {held}")
+def _chosen(channels: list[StoredChannel], wanted: str | None, recording: int) -> StoredChannel:
+    """By its label or its number; by default, whichever the beats were taken from."""
+    held = ", ".join(f"{n} ({each.channel.label})" for n, each in enumerate(channels, 1))
+    fitting = [
+        each
+        for number, each in enumerate(channels, 1)
+        if (wanted is None and any(index == 0 for index, _, _ in each.places))
+        or (wanted and wanted.strip().casefold() in (str(number), each.channel.label.casefold()))
+    ]
+    if not fitting:
+        raise InputError(f"recording {recording} has no channel {wanted!r}; it has {held}")
+    if len(fitting) > 1:
+        log.warning("recording %s has the channels %s; --channel N picks one", recording, held)
+    if wanted is not None:
+        return fitting[0]
+    if len({identity(each.channel)[2] for each in fitting}) > 1:
+        raise InputError(f"recording {recording} changes its unit; give --channel one of {held}")
+    return StoredChannel(fitting[0].channel, [(0, -math.inf, math.inf)])
 
 
 def _sample_cells(part: Waveform) -> list[object]:
@@ -89,7 +103,7 @@ def _sample_cells(part: Waveform) -> list[object]:
     return cells
 
 
-def _windows(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _windows(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     settings = [each for recording in recordings for _, each in reader.settings(recording.id)]
     scales = max((each["measures"]["scales"] for each in settings), default=0)
     trends = list(dict.fromkeys(name for each in settings for name in each["measures"]["trends"]))
@@ -124,7 +138,7 @@ def _windows(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
             ]
 
 
-def _alerts(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _alerts(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     what, when = ("id", "kind", "state"), ("beat", "time_s", "since_s")
     yield ["stream", "recording", *what, *when, "priority", "evidence", "detail", "at", "optical"]
     for recording in recordings:
@@ -136,20 +150,20 @@ def _alerts(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
             ]
 
 
-def _gaps(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _gaps(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     yield ["stream", "recording", "time_s", "duration_s", "reason"]
     for recording in recordings:
         for gap in reader.gaps(recording):
             yield [gap.stream, recording.id, gap.time, gap.duration, gap.reason]
 
 
-def _recordings(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _recordings(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     about = ("simulated", "source", "origin", "channels")
     yield ["stream", "recording", "created", "intervals", "duration_s", *about]
     for each in recordings:
         channels = "; ".join(
             f"{channel.label} ({channel.rate_hz:g} Hz, {channel.unit or 'no unit'})"
-            for channel in reader.channels(each.id)
+            for channel, _ in reader.stored_channels(each.id)
         )
         length = (each.progress.intervals, each.progress.clock_ms / 1000)
         yield [
@@ -158,7 +172,7 @@ def _recordings(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
         ]
 
 
-def _verdicts(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _verdicts(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     spans = ("onset_s", "end_s", "monitor_onset_s", "monitor_end_s")
     yield ["stream", "recording", "id", "kind", "verdict", *spans, "note", "written"]
     for recording in recordings:
@@ -173,7 +187,7 @@ def _verdicts(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
             ]
 
 
-def _episodes(reader: StoreReader, recordings: list[StoredRecording]) -> Rows:
+def _episodes(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     from monitor.holter import Holter  # it loads numba
 
     when = ("onset_s", "end_s", "duration_s", "open", "onset_at")
@@ -195,7 +209,7 @@ def _utc(unix_s: float) -> str:
     return datetime.fromtimestamp(unix_s, UTC).isoformat(timespec="seconds")
 
 
-TABLES: dict[str, Callable[[StoreReader, list[StoredRecording]], Rows]] = {
+TABLES: dict[str, Callable[[StoreReader, list[StoredRecording]], CsvRows]] = {
     "beats": _beats,
     "windows": _windows,
     "alerts": _alerts,

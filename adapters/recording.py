@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.errors import InputError
+from monitor.errors import InputError, RefusedError
 from monitor.feed import (
     Arrest,
     Beats,
@@ -128,7 +128,7 @@ class WaveformRecording(Recording):
 
     def require_beats(self) -> None:
         """Read as far as the first interval, and raise `InputError` if there is none."""
-        parts = _through_ward(self.decoded(), self.source)
+        parts = _through_ward(self.decoded(), self.name, self.source)
         if not any(isinstance(part, Intervals) for part in parts):
             raise no_beats(self.source)
 
@@ -146,7 +146,7 @@ class WaveformRecording(Recording):
 
     @cached_property
     def _timed(self) -> list[Timed]:
-        return _joined(_through_ward(self.decoded(), self.source), self.source)
+        return _joined(_through_ward(self.decoded(), self.name, self.source), self.source)
 
     @cached_property
     def _beats(self) -> Recording:
@@ -157,16 +157,13 @@ def interval_recording(
     name: str, source: str, items: Iterable[Decoded], origin: datetime | None = None
 ) -> Recording:
     """The intervals of a file, timed just as if they arrived live, with the gaps among them."""
-    return _recording(name, source, _joined(_through_ward(items, source), source), origin)
+    return _recording(name, source, _joined(_through_ward(items, name, source), source), origin)
 
 
-def _through_ward(items: Iterable[Decoded], source: str) -> Iterator[Timed]:
+def _through_ward(items: Iterable[Decoded], name: str, source: str) -> Iterator[Timed]:
     try:
-        yield from timed(items, source.rpartition(": ")[0])
-    except InputError as error:
-        # The intake does not know which file it was given.
-        if source.partition(": ")[0].partition(", ")[0] in str(error):
-            raise
+        yield from timed(items, name)
+    except RefusedError as error:  # from the intake, which does not know the file
         raise InputError(f"{source}: {error}") from None
 
 

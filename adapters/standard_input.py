@@ -14,12 +14,12 @@ from adapters.files import archives, formats
 from adapters.files.document import MIB, OPENING_BYTES, Document
 from adapters.files.settings import FileSettings
 from adapters.files.tables.reader import TableReader
-from adapters.files.tables.table import WarnOnce
 from adapters.files.text import LineDecoder, decode
 from adapters.recording import no_beats
 from monitor.errors import InputError
 from monitor.feed import Beats, Decoded, Delivery, Opened, RawIntervals, Samples, Source
 from monitor.intake import Intake
+from monitor.warn_once import WarnOnce
 
 STREAM = "stdin"
 LABEL = "standard input"
@@ -28,14 +28,11 @@ PAUSE_S = 3.0  # longer than any beat: whatever was going to come with the first
 
 
 class StandardInput(Source):
-    def __init__(
-        self, settings: FileSettings, descriptor: int = 0, among_others: bool = False
-    ) -> None:
-        self._settings, self._among_others = settings, among_others
-        self._descriptor = descriptor
+    def __init__(self, settings: FileSettings, descriptor: int = 0) -> None:
+        self._settings, self._descriptor = settings, descriptor
 
     async def __aiter__(self) -> AsyncIterator[Delivery]:
-        pipe = _Pipe(self._descriptor)
+        pipe = _InputPipe(self._descriptor)
         try:
             opening = await _opening(pipe)
             is_text = (
@@ -49,12 +46,12 @@ class StandardInput(Source):
         finally:
             pipe.close()
 
-    async def _whole(self, opening: bytes, pipe: "_Pipe") -> AsyncIterator[Opened | Decoded]:
+    async def _whole(self, opening: bytes, pipe: "_InputPipe") -> AsyncIterator[Opened | Decoded]:
         spool = formats.spool_for(opening, LABEL, STREAM)
         try:
             while chunk := await pipe.read():
                 spool.write(chunk)
-            recording = formats.read_document(spool.document, self._settings, self._among_others)
+            recording = formats.read_document(spool.document, self._settings)
             yield Opened(recording.source, live=True, anonymous=True, origin=recording.origin)
             for item in recording.decoded():
                 yield item
@@ -62,8 +59,8 @@ class StandardInput(Source):
         finally:
             spool.remove()
 
-    async def _text(self, opening: bytes, pipe: "_Pipe") -> AsyncIterator[Opened | Decoded]:
-        settings = formats.options_for(formats.TEXT, self._settings, LABEL, self._among_others)
+    async def _text(self, opening: bytes, pipe: "_InputPipe") -> AsyncIterator[Opened | Decoded]:
+        settings = formats.options_for(formats.TEXT, self._settings, LABEL)
         decoder = LineDecoder(opening, LABEL)
         reader = TableReader(LABEL, settings, WarnOnce(), live=True)
         chunk: bytes | None = opening
@@ -96,7 +93,7 @@ def _has_beats(items: Iterable[object]) -> bool:
     return any(isinstance(item, Beats | RawIntervals) for item in items)
 
 
-async def _opening(pipe: "_Pipe") -> bytes:
+async def _opening(pipe: "_InputPipe") -> bytes:
     """Enough to tell the format and the encoding: a line with a word or number in it."""
     opening = b""
     while len(opening) < OPENING_BYTES and (chunk := await pipe.read()):
@@ -110,7 +107,7 @@ async def _opening(pipe: "_Pipe") -> bytes:
     return opening
 
 
-class _Pipe:
+class _InputPipe:
     """Reads on a daemon thread: a pool's, blocked on a quiet pipe, would hold up the exit.
 
     It reads one chunk for each that is asked for, so a fast writer is held back by the pipe.

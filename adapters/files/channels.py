@@ -1,14 +1,17 @@
 """Tells from their labels what a file's signals are, and chooses the one with the beats."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 from adapters.files.document import listed, pick
-from adapters.files.settings import FileSettings
+from adapters.files.settings import FileSettings, ignoring
 from monitor.errors import InputError
 from monitor.feed import Channel, ChannelKind
 from monitor.intake.rates import LOWEST_RATES_HZ
+
+log = logging.getLogger("rrwatch")
 
 BLOCK_VALUES = 1 << 16  # about this many, over all channels, are read at a time
 
@@ -49,7 +52,7 @@ def beats_first(
 
 
 def for_beats(channel: Channel, settings: FileSettings, where: str) -> Channel:
-    """With the kind that its beats are sought as: the user's, or its label's, or else ECG."""
+    """Sets the kind that picks the beat detector: the user's, the label's, or else ECG."""
     kind = settings.kind or ("ecg" if channel.kind == "other" else channel.kind)
     if channel.unit != "ms" and channel.rate_hz < (lowest_hz := LOWEST_RATES_HZ[kind]):
         may_be_pulse = channel.kind == "other" and channel.rate_hz >= LOWEST_RATES_HZ["ppg"]
@@ -97,9 +100,6 @@ def described(file: str, channel: Channel, where: str) -> str:
 
 
 def check_rate(rate_hz: float, settings: FileSettings, file: str) -> None:
-    """A format that must state its rate is believed, so `--rate` can only agree with it."""
+    """Warns if `--rate` differs from the rate that the file states, which is the one used."""
     if settings.rate_hz is not None and abs(settings.rate_hz / rate_hz - 1) > 1e-4:
-        raise InputError(
-            f"{file} states its own sample rate, {rate_hz:g} Hz, and not {settings.rate_hz:g}; "
-            "leave out --rate"
-        )
+        log.warning("%s", ignoring(["rate_hz"], f"{file} states its own rate, {rate_hz:g} Hz"))

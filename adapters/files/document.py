@@ -3,14 +3,16 @@
 import gzip
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
-from typing import IO, Self, cast
+from typing import IO, Self, TypeVar, cast
 
 from adapters.files.disk import explaining_errors
 from monitor.errors import InputError
+
+Parsed = TypeVar("Parsed")
 
 MIB = 1 << 20
 OPENING_BYTES = 4096
@@ -137,6 +139,11 @@ class Document:
             raise InputError(f"{self} is empty; copy or export it again")
         return data
 
+    def parsed(self, parse: Callable[[bytes], Parsed]) -> Parsed:
+        data = self.whole()
+        with self.named_in_errors():
+            return parse(data)
+
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
         """For parsers whose messages read on from the file's name."""
@@ -151,7 +158,7 @@ def pick(wanted: int | str, names: Sequence[str], what: str, label: str) -> int:
     text, folded = str(wanted).strip().casefold(), [name.casefold() for name in names]
     matches = [index for index, name in enumerate(folded) if name == text]
     is_number = text.isdecimal() and len(text) < 10
-    # Records have names such as 2, but over a column that is more likely a first value.
+    # A part may be named 2. A column headed 2 more likely has no heading, so 2 is a position.
     if is_number and 1 <= int(text) <= len(names) and not (matches and what == "part"):
         return int(text) - 1
     if not matches and not is_number:

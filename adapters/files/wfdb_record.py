@@ -1,5 +1,6 @@
 """Finds the files of a WFDB record, and reads its beats or its signals, and its rhythm labels."""
 
+import logging
 from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 
 from adapters.files.channels import beats_first, check_rate, described, only_channel
 from adapters.files.document import Document
-from adapters.files.settings import FileSettings
+from adapters.files.settings import FileSettings, ignoring
 from adapters.files.wfdb_annotations import Annotations, parse_annotations
 from adapters.files.wfdb_header import Header, parse_header
 from adapters.files.wfdb_signal import Signals
@@ -19,11 +20,13 @@ from monitor.feed import Gap, Samples
 from monitor.scoring.beats import runs
 from monitor.settings import IntervalSettings
 
+log = logging.getLogger("rrwatch")
+
 # In order of preference: audited beats before a detector's.
 ANNOTATORS = ("atr", "ecg", "qrs", "qrsc", "wqrs", "gqrs", "sqrs")
 SIGNAL_ENDINGS = ("dat", "mat")
 AF_LABEL, UNREVIEWED_LABEL = "(AFIB", "(UNREVIEWED"
-# Goes before a long interval that is no pause. It has no length, for the interval keeps its own.
+# Marks a long interval as noise, not a pause. Its duration is 0: the interval spans the time.
 UNREADABLE = Gap("the annotations mark noise or an artefact")
 
 
@@ -42,21 +45,26 @@ def is_signal_file(file: Document) -> bool:
 
 
 def read(file: Document, settings: FileSettings) -> Recording:
-    record = Record(file, settings)
+    record = WfdbRecord(file, settings)
     return record.waveform() if record.is_read_as_signal else record.annotated_beats()
 
 
 def read_series(file: Document, settings: FileSettings) -> Floats | None:
-    record = Record(file, settings)
+    record = WfdbRecord(file, settings)
     return record.series() if record.is_read_as_signal else None
+
+
+def read_waveform(file: Document, settings: FileSettings) -> WaveformRecording | None:
+    record = WfdbRecord(file, settings)
+    return record.waveform() if record.has_signal else None
 
 
 def read_record(path: Path, settings: FileSettings | None = None) -> Recording:
     """The annotated beats of `00`, `00.hea` or `00.atr`."""
-    return Record(Document.at(path), settings or FileSettings()).annotated_beats()
+    return WfdbRecord(Document.at(path), settings or FileSettings()).annotated_beats()
 
 
-class Record:
+class WfdbRecord:
     """The files of one record, each parsed at most once."""
 
     def __init__(self, named: Document, settings: FileSettings) -> None:
@@ -117,10 +125,7 @@ class Record:
     def waveform(self) -> WaveformRecording:
         signals, label = self._signals, str(self._stem)
         if self._settings.annotator:
-            raise InputError(
-                f"{label}: beats are to be found in its signal, and not taken from "
-                f".{self._settings.annotator}; leave out --annotator, or what asks for the signal"
-            )
+            log.warning("%s", ignoring(["annotator"], f"{label} is read from its signal"))
         wanted = signals.readable(beats_first(signals.channels(), self._settings, label))
         index, channel = next(iter(wanted.items()))
         check_rate(channel.rate_hz, self._settings, label)
@@ -157,11 +162,7 @@ class Record:
 
     @cached_property
     def _header(self) -> Header | None:
-        if not (file := self._file("hea")).exists:
-            return None
-        data = file.whole()
-        with file.named_in_errors():
-            return parse_header(data)
+        return file.parsed(parse_header) if (file := self._file("hea")).exists else None
 
     @cached_property
     def _signals(self) -> Signals:
@@ -171,10 +172,7 @@ class Record:
 
     def _annotations(self, annotator: str) -> Annotations:
         if annotator not in self._parsed:
-            file = self._file(annotator)
-            data = file.whole()
-            with file.named_in_errors():
-                self._parsed[annotator] = parse_annotations(data)
+            self._parsed[annotator] = self._file(annotator).parsed(parse_annotations)
         return self._parsed[annotator]
 
     def _rate_hz(self, annotator: str) -> float:

@@ -11,12 +11,13 @@ import numpy as np
 
 from adapters.device_url import Readers, one_of, parse_url, printable
 from adapters.files.channels import NAMES
-from adapters.lsl.decoder import INTERVAL_SIGNALS, Column, Description, Wishes, choose_decoder
+from adapters.lsl.decoder import INTERVAL_SIGNALS, ChannelInfo, Description, Wishes, choose_decoder
 from adapters.lsl.discovery import find_stream, pylsl
 from adapters.settings import SourceSettings
 from monitor.backoff import Backoff
 from monitor.errors import InputError, RefusedError
 from monitor.feed import Delivery, Health, Opened, Outage, Packet, Source
+from monitor.warn_once import WarnOnce
 
 log = logging.getLogger("rrwatch")
 
@@ -155,14 +156,12 @@ class LslSource(Source):
         return bool(pylsl.resolve_byprop("uid", inlet.found.uid(), timeout=SILENCE_S / 4))
 
     async def _reconnect(self) -> Inlet:
-        backoff, told = Backoff(), ""
+        backoff, warn = Backoff(), WarnOnce()
         while True:
             try:
                 return await asyncio.to_thread(self._connect)
             except InputError as error:
-                if str(error) != told:
-                    told = str(error)
-                    log.warning("%s. Trying again", told)
+                warn(f"{error}. Trying again")
             await backoff.wait()
 
 
@@ -170,6 +169,8 @@ def _description(info: pylsl.StreamInfo) -> Description:
     """A description may list too few channels, or too many."""
     columns, node = [], info.desc().child("channels").child("channel")
     for _ in range(info.channel_count()):
-        columns.append(Column(*(printable(node.child_value(field)) for field in Column._fields)))
+        columns.append(
+            ChannelInfo(*(printable(node.child_value(field)) for field in ChannelInfo._fields))
+        )
         node = node.next_sibling("channel")
     return Description(info.name(), info.type(), info.nominal_srate(), columns)

@@ -19,7 +19,7 @@ COMMON_OPTIONS = ("profile", "baud", "name", "reconnect", "simulated", "signal")
 
 
 @dataclass(frozen=True)
-class Address:
+class PortAddress:
     port: str
     profile_name: str
     baud: int
@@ -37,7 +37,7 @@ class Address:
         return PROFILES[self.profile_name]
 
 
-def parse_url(url: str) -> Address:
+def parse_url(url: str) -> PortAddress:
     port, query_text = split_url(url)
     if not port:
         raise InputError(
@@ -45,7 +45,7 @@ def parse_url(url: str) -> Address:
             "serial://COM3?profile=..., with a port that `rrwatch ports` lists"
         )
     try:
-        return _address(port, split_query(query_text))
+        return _address(port, query_text)
     except InputError as error:
         raise InputError(f"{port}: {error}") from None
 
@@ -54,9 +54,9 @@ def format_url(port: str, query: dict[str, str]) -> str:
     return join_url("serial", port, query)
 
 
-def _address(port: str, query: dict[str, str]) -> Address:
-    values = read_options(query, READERS)
-    if "profile" not in query:
+def _address(port: str, query_text: str) -> PortAddress:
+    values = read_options(query_text, READERS)
+    if "profile" not in values:
         raise InputError(f"add ?profile= to say what the device sends: {', '.join(PROFILES)}")
     name = values["profile"]
     profile = PROFILES[name]
@@ -74,7 +74,7 @@ def _address(port: str, query: dict[str, str]) -> Address:
         lowest = f"{LOWEST_RATES_HZ['ecg']} for an ECG, or {LOWEST_RATES_HZ['ppg']} with signal=ppg"
         raise InputError(f"rate cannot be {options.rate:g}; it must be at least {lowest}")
     profile.parser(options)  # which refuses what only the format can judge
-    return Address(
+    return PortAddress(
         port=port,
         profile_name=name,
         baud=values.get("baud", profile.bauds[0]),
@@ -83,7 +83,7 @@ def _address(port: str, query: dict[str, str]) -> Address:
         name=values.get("name", PureWindowsPath(port).name or port),  # splits at / and at \
         reconnect=values.get("reconnect", True),
         simulated=values.get("simulated", False),
-        query=query,
+        query=dict(split_query(query_text)),
     )
 
 

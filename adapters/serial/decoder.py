@@ -3,7 +3,6 @@
 It does no I/O, and is told the time.
 """
 
-import logging
 import math
 import re
 from collections import Counter
@@ -12,14 +11,13 @@ from itertools import groupby
 
 import numpy as np
 
-from adapters.serial.address import Address
+from adapters.serial.address import PortAddress
 from adapters.serial.profiles import PROFILES
 from adapters.serial.profiles.profile import Lost, Options, Profile, Reading
 from monitor.errors import InputError
 from monitor.feed import Channel, Content, Decoded, Gap, Outage, Packet, RawIntervals, Samples
 from monitor.intake.numbers import FEWEST_TO_JUDGE
-
-log = logging.getLogger("rrwatch")
+from monitor.warn_once import WarnOnce
 
 # Older Chords firmware takes a command to end at a second's silence.
 PROMPT_EVERY_S = 1.5
@@ -30,8 +28,6 @@ LEAD_OFF = "a lead is off"
 FIXES = {
     "waveform": "use profile=ecg-text with their rate=; or if they are intervals, state unit=",
     "unclear_unit": "add unit=s if they are seconds. A heart rate in bpm cannot be used",
-    "slow_samples": "sample faster; a pulse needs signal=ppg, and intervals profile=rr-text",
-    "fast_samples": "state it with rate=",
 }
 
 USUAL_BAUDS = (9600, 57600, 115200, 230400)
@@ -45,16 +41,16 @@ RUBBISH_TO_EXPLAIN_S = 2.0
 LEAST_RUBBISH_BYTES, MOST_RUBBISH_BYTES = 16, 1024
 
 
-class Decoder:
+class PortDecoder:
     """It lasts as long as the stream, through any number of connections."""
 
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: PortAddress) -> None:
         self.is_sound = True
         """False from a fault of the link until something makes sense again."""
         self._address = address
         self._profile = profile = address.profile
         self._is_bare = "unit" in profile.options
-        self._warned: set[str] = set()
+        self._warn = WarnOnce(address.name)
         self._parser = profile.parser(address.options)
         self._rejected_before: Counter[str] = Counter()
         self._has_spoken = False
@@ -115,7 +111,7 @@ class Decoder:
         return items
 
     def _is_lead_off(self, reading: Reading) -> bool:
-        """Among samples, the mark is a sample too."""
+        """In a waveform, a lead-off mark takes the place of one sample."""
         is_mark = isinstance(reading, float) and math.isnan(reading)
         return is_mark and self._profile.carries == "intervals"
 
@@ -153,18 +149,12 @@ class Decoder:
     def _without_sense(self, data: bytes, now_s: float) -> list[Decoded]:
         self._noise.add(data, now_s)
         if self._noise.is_rubbish and not self._noise.is_reported:
-            self._warn(explain_rubbish(self._address, self._noise.recent), "rubbish")
+            self._warn("rubbish", explain_rubbish(self._address, self._noise.recent))
             self._noise.is_reported, self.is_sound = True, False
             return [Outage(UNREADABLE)]
         if self._noise.is_silence and not self._has_spoken:
             self._warn(explain_silence(self._address))
         return []
-
-    def _warn(self, message: str, subject: str | None = None) -> None:
-        """Once for each subject, which by default is the message itself."""
-        if (subject or message) not in self._warned:
-            self._warned.add(subject or message)
-            log.warning("[%s] %s", self._address.name, message)
 
 
 class Noise:
@@ -191,12 +181,12 @@ class Noise:
         return not self.recent and self._lasted_s >= SILENCE_TO_EXPLAIN_S
 
 
-def explain_silence(address: Address) -> str:
+def explain_silence(address: PortAddress) -> str:
     others = "".join(f", or try baud={b}" for b in address.profile.bauds if b != address.baud)
     return f"nothing has arrived; check that the device is on, and that this is its port{others}"
 
 
-def explain_rubbish(address: Address, recent: bytes) -> str:
+def explain_rubbish(address: PortAddress, recent: bytes) -> str:
     problem = f"the data is not {address.profile_name}"
     fitting = [name for name, profile in PROFILES.items() if _fits(profile, recent)]
     if CHORDS_FRAMES.search(recent):  # its parser can read nothing until it knows the board

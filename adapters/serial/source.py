@@ -11,16 +11,21 @@ from typing import Self
 
 from serial import Serial
 
-from adapters.serial.address import Address, parse_url
-from adapters.serial.decoder import FIXES, Decoder
+from adapters.serial.address import PortAddress, parse_url
+from adapters.serial.decoder import PortDecoder
 from adapters.serial.port import PORT_ERRORS, is_numbered_pty, open_port
 from adapters.settings import SourceSettings
 from monitor.backoff import Backoff
 from monitor.errors import InputError, RefusedError
 from monitor.feed import Decoded, Delivery, Health, Opened, Source
+from monitor.warn_once import WarnOnce
 
 log = logging.getLogger("rrwatch")
 
+RATE_FIXES = {
+    "slow_samples": "; sample faster; a pulse needs signal=ppg, and intervals profile=rr-text",
+    "fast_samples": "; state it with rate=",
+}
 # Bytes are gathered for this long, so that the monitor gets 20 batches a second and not 500.
 BATCH_S = 0.05
 BATCH_BYTES = 4096
@@ -33,7 +38,7 @@ FLOOD_LINES_PER_S, OPENING_S = 90, 6.0
 LISTEN_S = 0.1
 LONGEST_EXIT_S = 2.0
 
-Batch = list[Decoded] | Exception | None
+PortItems = list[Decoded] | Exception | None
 """None ends the stream."""
 
 
@@ -42,7 +47,7 @@ def open_source(url: str, settings: SourceSettings) -> Source:
 
 
 class SerialSource(Source):
-    def __init__(self, address: Address, most_batches: int = MOST_BATCHES) -> None:
+    def __init__(self, address: PortAddress, most_batches: int = MOST_BATCHES) -> None:
         self.name = address.name
         self._address = address
         self._batches = Handover(most_batches)
@@ -74,8 +79,7 @@ class SerialSource(Source):
     def refused(self, stream: str, error: RefusedError) -> None:
         self._has_failed = True
         self._reader.stop()
-        fix = FIXES.get(error.reason, "")
-        advice = f"; {fix}" if fix not in str(error) else ""
+        advice = RATE_FIXES.get(error.reason, "")
         raise InputError(f"{self._address.port}: {error}{advice}") from None
 
     def health(self) -> Health:
@@ -87,7 +91,7 @@ class Handover:
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
-        self._waiting: deque[tuple[float, Batch]] = deque()
+        self._waiting: deque[tuple[float, PortItems]] = deque()
         self._changed = threading.Condition()
         self._closed = False
         self._loop: asyncio.AbstractEventLoop | None = None
@@ -99,7 +103,7 @@ class Handover:
             lag_s = time.monotonic() - self._waiting[0][0] if self._waiting else 0.0
             return len(self._waiting), lag_s
 
-    def put(self, entry: Batch) -> None:
+    def put(self, entry: PortItems) -> None:
         with self._changed:
             self._changed.wait_for(lambda: self._closed or len(self._waiting) < self._capacity)
             if self._closed:
@@ -109,7 +113,7 @@ class Handover:
             with suppress(RuntimeError):  # the loop has closed meanwhile
                 self._loop.call_soon_threadsafe(self._arrived.set)
 
-    async def get(self) -> Batch:
+    async def get(self) -> PortItems:
         self._loop = asyncio.get_running_loop()
         while not self._waiting:
             self._arrived.clear()
@@ -128,14 +132,14 @@ class Handover:
 class Reader:
     """The thread that reads one port, and reopens it when it is lost."""
 
-    def __init__(self, address: Address, batches: Handover) -> None:
+    def __init__(self, address: PortAddress, batches: Handover) -> None:
         self.rejected: Mapping[str, int] = {}
         self._address = address
         self._batches = batches
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
         self._backoff = Backoff()
-        self._complaints: set[str] = set()
+        self._complain = WarnOnce(address.name)  # cleared when the port is back
 
     def start(self) -> None:
         """Blocks for a moment, and raises `InputError` if the port will not open."""
@@ -145,7 +149,7 @@ class Reader:
 
             load_kernels(self._address.signal)
         port = self._open()
-        self._decoder = Decoder(self._address)
+        self._decoder = PortDecoder(self._address)
         self._listen(port)
         name = f"serial {self._address.name}"
         self._thread = threading.Thread(target=self._run, args=(port,), name=name, daemon=True)
@@ -208,9 +212,9 @@ class Reader:
         self.rejected = self._decoder.rejected
         if found:
             self._batches.put(found)
-        if self._complaints and self._decoder.is_sound:
+        if self._complain.subjects and self._decoder.is_sound:
             log.info("[%s] %s is back", self._address.name, self._address.port)
-            self._complaints.clear()
+            self._complain.subjects.clear()
             self._backoff.reset()
 
     def _reopen(self) -> Serial | None:
@@ -235,12 +239,6 @@ class Reader:
                 self._listen(port)
                 return port
         return None
-
-    def _complain(self, message: str) -> None:
-        """Once an outage, however many attempts it takes."""
-        if message not in self._complaints:
-            self._complaints.add(message)
-            log.warning("[%s] %s", self._address.name, message)
 
 
 def _read_batch(port: Serial, is_opening: bool, rest_s: float) -> tuple[bytes, float, bool]:

@@ -29,7 +29,7 @@ async def arriving(monkeypatch, chunks, **settings):
     async def next_chunk(_, timeout_s=None):
         return next(pending, b"")
 
-    monkeypatch.setattr(standard_input._Pipe, "read", next_chunk)
+    monkeypatch.setattr(standard_input._InputPipe, "read", next_chunk)
     opened, *items = [item async for _, item in StandardInput(FileSettings(**settings))]
     return interval_recording("stdin", opened.source, items)
 

@@ -12,20 +12,19 @@ import numpy as np
 from msgspec import structs
 
 from adapters.files.document import MOST_BYTES_CHECKED, Document, listed, pick
-from adapters.files.settings import FileSettings
+from adapters.files.settings import FileSettings, ignoring
 from adapters.files.tables.beat_times import BeatTimeReader
 from adapters.files.tables.cells import kind_of
 from adapters.files.tables.choice import Chooser
 from adapters.files.tables.columns import Column, describe_columns, is_count
 from adapters.files.tables.intervals import IntervalReader
 from adapters.files.tables.layout import NONE, Layout, find_layout
-from adapters.files.tables.rows import Events, Parts, find_events
+from adapters.files.tables.rows import EventColumn, Parts, find_events
 from adapters.files.tables.table import (
     OPENING_LINES,
     RowSplitter,
     Table,
     Warn,
-    WarnOnce,
     opening_of,
     quoted,
 )
@@ -36,6 +35,7 @@ from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.feed import Decoded
 from monitor.intake.numbers import FEWEST_TO_JUDGE, POSSIBLE, interval_unit
+from monitor.warn_once import WarnOnce
 
 FEW_ROWS = 10
 ROWS_BEFORE_REFUSAL = 30
@@ -52,7 +52,7 @@ class Plan(NamedTuple):
     layout: Layout
     is_list: bool
     """Whether every cell is a value of one series."""
-    events: Events | None
+    events: EventColumn | None
     parts: Parts
     reader: ColumnReader
     rows: int
@@ -232,7 +232,7 @@ def _opening_table(
     return layout, first_block if len(first_block.rows) >= FEW_ROWS else table
 
 
-def _as_read(opening: Table, events: Events | None, is_list: bool) -> Table:
+def _as_read(opening: Table, events: EventColumn | None, is_list: bool) -> Table:
     if events:
         return events.kept(opening)
     return next(opening.as_one_column()) if is_list else opening
@@ -248,7 +248,7 @@ def _chosen_part(
     layout, table = _opening_table(opening, label, settings, WarnOnce())
     if not (parts := Parts(table)).columns:
         if not find_events(table, settings):
-            raise InputError(f"{label} is all one recording; leave out --part")
+            table.warn(ignoring(["part"], f"{label} is all one recording"))
         return label, lines, settings
     found: dict[str, None] = {}
     for rows in map(RowSplitter(label, layout).push, batches):
@@ -289,6 +289,11 @@ def _make_plan(lines: list[str], label: str, settings: FileSettings, warn: Warn)
         rows_needed = _rows_needed(layout, opening, column, times)
         if layout.preamble.rate_hz and column.role != "interval" and not settings.unit:
             rows_needed = FEWEST_TO_JUDGE
+    if isinstance(reader, WaveformReader):
+        if settings.unit:
+            warn(ignoring(["unit"], f"{label} holds samples, and not intervals"))
+    elif settings.rate_hz and reader.unit != "samples":
+        warn(ignoring(["rate_hz"], f"{reader.source}; for counts of samples, add --unit samples"))
     parts = Parts(opening)
     return Plan(layout, is_list, events, parts, reader, len(opening.rows), int(rows_needed))
 
