@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from dashboard.board import Board
-from dashboard.charts.printed import MILLIVOLTS
-from dashboard.scene import Table, View, step_reach_s
+from dashboard.scene import View, step_reach_s
 from monitor.alerts.screen import screen_alone
 from monitor.arrays import Floats
+from monitor.batch import FieldArray
 from monitor.feed import Waveform
 from monitor.holter import PLAUSIBLE_INTERVALS_MS, plausible_rate_bpm
 from monitor.live.history import (
@@ -21,6 +21,7 @@ from monitor.live.history import (
 )
 from monitor.paths import without_folders
 from monitor.store.reader import StoreReader, Strip, join
+from monitor.units import MILLIVOLTS
 from monitor.wording import ALERT_TITLES
 
 # A rate is of the last beats that could be trusted, so stored ones are screened from this far back.
@@ -58,14 +59,14 @@ async def moment(board: Board, history: StreamHistory, view: View, at_s: float) 
     }
 
 
-def heart_rate_bpm(beats: Table, at_s: float) -> float | None:
+def heart_rate_bpm(beats: FieldArray, at_s: float) -> float | None:
     """At the last of `beats`, as its events have it. None once that is too old for `at_s`."""
     if not len(beats) or at_s - beats["time_s"][-1] > NO_RATE_AFTER_S:
         return None
     return float(beats["heart_rate_bpm"][-1])
 
 
-def mean_rate_bpm(beats: Table) -> float | None:
+def mean_rate_bpm(beats: FieldArray) -> float | None:
     return plausible_rate_bpm(beats["rr_ms"], beats["poor"])
 
 
@@ -74,7 +75,7 @@ async def window_at(board: Board, history: StreamHistory, at_s: float) -> np.voi
     windows = history.windows
     windows = windows[: np.searchsorted(windows["time_s"], at_s, "right")][-1:].copy()
 
-    def read(reader: StoreReader) -> Table:
+    def read(reader: StoreReader) -> FieldArray:
         stored = reader.recording(history.recording or 0)
         window = reader.window_at(stored, at_s) if stored else None
         return window_table([window] if window else [], history.stream.settings.measures)
@@ -85,7 +86,7 @@ async def window_at(board: Board, history: StreamHistory, at_s: float) -> np.voi
     return windows[0] if is_current else None
 
 
-async def _beats(board: Board, history: StreamHistory, view: View) -> Table:
+async def _beats(board: Board, history: StreamHistory, view: View) -> FieldArray:
     held = history.beats
     is_enough = history.is_whole or (len(held) and held["time_s"][0] <= view.start_s)
     begin, end = np.searchsorted(held["time_s"], view)
@@ -152,7 +153,7 @@ def _thinned(values: Floats, rate_hz: float) -> tuple[Floats, float]:
     return np.take_along_axis(runs, extremes, axis=1).ravel(), 2 * rate_hz / run
 
 
-def _shaded(history: StreamHistory, beats: Table, view: View) -> list[dict[str, Any]]:
+def _shaded(history: StreamHistory, beats: FieldArray, view: View) -> list[dict[str, Any]]:
     """Noise and gaps, in order. Where they overlap they are joined, under the first one's words."""
     noise = ALERT_TITLES["poor_signal"]
     stretches = [(end_s - ms / 1000, end_s, noise) for end_s, ms, poor in beats.tolist() if poor]

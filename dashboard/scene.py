@@ -8,16 +8,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
+from monitor.batch import FieldArray
 from monitor.live.history import SHOWN_BEAT, StreamHistory, window_table
 from monitor.store.reader import StoreReader
 
 COLUMNS = 900
 EVERY_BEAT_UP_TO_S = 4.0  # per bin, which is a view of about an hour
-
-Table = NDArray[np.void]
 
 
 class View(NamedTuple):
@@ -35,8 +33,8 @@ class View(NamedTuple):
 
 class Scene(NamedTuple):
     view: View
-    beats: Table
-    windows: Table
+    beats: FieldArray
+    windows: FieldArray
 
     def after(self, earlier: "Scene", history: StreamHistory) -> "Scene":
         """With `earlier` filling in what `history` has forgotten."""
@@ -85,11 +83,11 @@ def step_reach_s(history: StreamHistory) -> float:
     )
 
 
-def _first_s(table: Table) -> float:
+def _first_s(table: FieldArray) -> float:
     return float(table["time_s"][0]) if len(table) else math.inf
 
 
-def _slice(table: Table, view: View) -> slice:
+def _slice(table: FieldArray, view: View) -> slice:
     """The rows in view and one more on each side, so that lines run to the edge."""
     begin, end = np.searchsorted(table["time_s"], view)
     return slice(max(int(begin) - 1, 0), min(int(end) + 1, len(table)))

@@ -2,9 +2,9 @@
 
 A call costs more than the work on a beat, so the engine takes the beats of all its streams as one
 batch. A batch is an array with a `BEAT` row for each interval, and each stage is one pass over it
-that fills in its own fields. What a stage remembers of a stream is a row of a `Table`, found by the
-beat's `slot`. A stream's beats are in order, and no stream reads another's rows, so its results do
-not depend on what else is in the batch.
+that fills in its own fields. What a stage remembers of a stream is a row of a `StateTable`, found
+by the beat's `slot`. A stream's beats are in order, and no stream reads another's rows, so its
+results do not depend on what else is in the batch.
 """
 
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Records = NDArray[np.void]
-Record = Any
+FieldArray = NDArray[np.void]
+Fields = Any
 """One row. A kernel reads its fields as attributes, and Python by name."""
 
 NO_WINDOW = -1
@@ -68,8 +68,8 @@ WINDOW = np.dtype(
 class Observations(NamedTuple):
     """A batch that has been measured, and the windows that ended in it."""
 
-    beats: Records
-    windows: Records
+    beats: FieldArray
+    windows: FieldArray
     measures: Sequence[Any] = ()
     """Each window's `WindowMeasures`, or None where they failed."""
 
@@ -78,7 +78,7 @@ Failures = dict[int, Exception]
 """By position in the batch. The other streams go on."""
 
 
-def record(**fields: Any) -> Records:
+def record(**fields: Any) -> FieldArray:
     """One row, whose fields have the types and shapes of these first values."""
     values = {name: np.asarray(value) for name, value in fields.items()}
     layout = [(name, value.dtype, value.shape) for name, value in values.items()]
@@ -88,7 +88,7 @@ def record(**fields: Any) -> Records:
     return row
 
 
-class Table:
+class StateTable:
     """A row for each stream. `rows` is replaced when it grows, so no view of it may be kept."""
 
     def __init__(self, blank: NDArray[Any]) -> None:

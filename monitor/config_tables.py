@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from monitor.errors import InputError
 
-Table = dict[str, Any]
+SettingsTable = dict[str, Any]
 Settings = TypeVar("Settings", bound=Struct)
 
 
@@ -30,7 +30,7 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
             raise InputError(f"{upper_key} ({upper}) must be at least {lower_key} ({lower})")
 
 
-def checked(table: Table, kind: type[Settings], prefix: str = "") -> Settings:
+def checked(table: SettingsTable, kind: type[Settings], prefix: str = "") -> Settings:
     """`prefix` says where the table came from."""
     try:
         return msgspec.convert(_in_declared_case(table, kind), kind)
@@ -38,7 +38,7 @@ def checked(table: Table, kind: type[Settings], prefix: str = "") -> Settings:
         raise InputError(prefix + _in_plain_words(str(error), kind)) from None
 
 
-def _in_declared_case(table: Table, kind: type[Struct]) -> Table:
+def _in_declared_case(table: SettingsTable, kind: type[Struct]) -> SettingsTable:
     """Where a key takes one of a few words, their letter case does not matter."""
     result = dict(table)
     for field in msgspec.structs.fields(kind):
@@ -53,7 +53,7 @@ def _in_declared_case(table: Table, kind: type[Struct]) -> Table:
     return result
 
 
-def merged(base: Table, changes: Table) -> Table:
+def merged(base: SettingsTable, changes: SettingsTable) -> SettingsTable:
     result = dict(base)
     for key, value in changes.items():
         if isinstance(value, dict) and isinstance(base.get(key, {}), dict):
@@ -63,7 +63,7 @@ def merged(base: Table, changes: Table) -> Table:
     return result
 
 
-def refuse_unknown_keys(table: Table, kind: type[Struct], prefix: str = "") -> None:
+def refuse_unknown_keys(table: SettingsTable, kind: type[Struct], prefix: str = "") -> None:
     defaults = msgspec.structs.asdict(kind())
     known = {name: getattr(value, "__struct_fields__", ()) for name, value in defaults.items()}
     for name, value in table.items():

@@ -11,7 +11,7 @@ from monitor.alerts.burden import Burdens
 from monitor.alerts.register import AlertChange, AlertRegister
 from monitor.alerts.rule import KernelRule
 from monitor.alerts.screen import Screen
-from monitor.batch import Failures, Observations, Records
+from monitor.batch import Failures, FieldArray, Observations
 from monitor.feed import Arrest, Signal
 from monitor.rhythm.scorer import RhythmScorer
 from monitor.settings import EngineSettings
@@ -44,7 +44,7 @@ class WardEngine:
         self.scorer.want(slot, settings.rhythm.enabled)
         self.alerter.retune(slot, settings, now_s)
 
-    def step(self, beats: Records, failures: Failures) -> tuple[Observations, list[AlertChange]]:
+    def step(self, beats: FieldArray, failures: Failures) -> tuple[Observations, list[AlertChange]]:
         """Fill in the rest of a batch from the timelines. Its changes come in order."""
         changes: list[AlertChange] = []
         for position, too_many in self.screen.mark(beats):
@@ -92,6 +92,6 @@ class WardEngine:
         for rule, memory in zip(self.alerter.rules[slot], state[1], strict=True):
             rule.memory = memory
 
-    def _rows(self, slot: int) -> list[Records]:
+    def _rows(self, slot: int) -> list[FieldArray]:
         tables = (*self._tables, *self.alerter.tables)
         return [*(table.view(slot) for table in tables), *self.windows.state(slot)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.batch import NO_WINDOW, WINDOW, Failures, Records, Table, record
+from monitor.batch import NO_WINDOW, WINDOW, Failures, FieldArray, StateTable, record
 from monitor.kernel import brief_kernel, fixed_types
 from monitor.measures.counting import Counter, Due
 from monitor.measures.window import WindowMeasures, measure_windows
@@ -25,16 +25,16 @@ class SlidingWindows:
         self._settings = measures = settings.measures
         self._counter = Counter(settings)
         row_length = measures.window + max(LEAST_SPARE, int(SPARE_SHARE * measures.window))
-        self._held = Table(np.zeros((2, row_length)))
+        self._held = StateTable(np.zeros((2, row_length)))
         self._most_waiting = MOST_WAITING_INTERVALS // row_length
-        self.counts = Table(record(accepted=0, held=0))
+        self.counts = StateTable(record(accepted=0, held=0))
 
     def open(self, slot: int) -> None:
         self._held.reset(slot)
         self.counts.reset(slot)
         self._counter.forget(slot)
 
-    def state(self, slot: int) -> tuple[Records, ...]:
+    def state(self, slot: int) -> tuple[FieldArray, ...]:
         """What a snapshot keeps."""
         is_short = self._settings.window <= LONGEST_IN_SNAPSHOT
         return (self._held.view(slot), self.counts.view(slot)) if is_short else ()
@@ -48,8 +48,8 @@ class SlidingWindows:
         self._counter.forget(slot)
 
     def advance(
-        self, beats: Records, failures: Failures
-    ) -> tuple[Records, list[WindowMeasures | None]]:
+        self, beats: FieldArray, failures: Failures
+    ) -> tuple[FieldArray, list[WindowMeasures | None]]:
         """The windows that end in a screened batch, and their measures; None where they failed."""
         size, step, held = self._settings.window, self._settings.step, self._held.rows
         windows, found, position = np.empty(len(beats), WINDOW), 0, 0
@@ -81,7 +81,7 @@ class SlidingWindows:
     def _measure(
         self,
         waiting: list[Due],
-        windows: Records,
+        windows: FieldArray,
         measures: list[WindowMeasures | None],
         failures: Failures,
     ) -> None:
@@ -108,11 +108,11 @@ class SlidingWindows:
 @fixed_types
 @brief_kernel
 def _slide(
-    beats: Records,
+    beats: FieldArray,
     start: int,
-    windows: Records,
+    windows: FieldArray,
     found: int,
-    counts: Records,
+    counts: FieldArray,
     held: Floats,
     size: int,
     step: int,

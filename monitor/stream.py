@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from monitor.alerts.register import AlertRegister
-from monitor.config_tables import Table
+from monitor.config_tables import SettingsTable
 from monitor.events import StreamState
 from monitor.feed import Opened
 from monitor.intake import Intake
@@ -43,7 +43,7 @@ class Stream:
         """The recording's."""
         self.bed_label = ""
         self.paused_until_unix = 0.0
-        self.thresholds: Table = {}
+        self.thresholds: SettingsTable = {}
         """Its own changes, which lie over those for the whole ward."""
         self.is_retuned = False
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
-from monitor.batch import BEAT, Records
+from monitor.batch import BEAT, FieldArray
 from monitor.feed import Beats, Gap, Signal
 from monitor.settings import IntervalSettings
 from monitor.units import ROUNDING_MS
@@ -33,7 +33,7 @@ class Intervals(NamedTuple):
     """These three are as in `Beats`."""
 
     @classmethod
-    def of(cls, batch: Records) -> "Intervals":
+    def of(cls, batch: FieldArray) -> "Intervals":
         return cls._make(batch[name].copy() for name in cls._fields)
 
     @classmethod
@@ -64,7 +64,7 @@ class Intervals(NamedTuple):
             edges = np.flatnonzero(np.diff(columns).any(axis=0)) + 1
             yield from (self.part(slice(*ends)) for ends in pairwise([0, *edges.tolist(), count]))
 
-    def as_batch(self) -> Records:
+    def as_batch(self) -> FieldArray:
         batch = np.zeros(len(self.rr_ms), BEAT)
         for name, column in zip(self._fields, self, strict=True):
             batch[name] = column
@@ -151,7 +151,7 @@ class Gathering:
             self._after_gaps.append(self.count)
         self.count += count
 
-    def batch(self) -> Records:
+    def batch(self) -> FieldArray:
         batch = np.ndarray(self.count, BEAT, self._rows)
         batch["rr_ms"], batch["time_s"] = self._rr_ms, self._time_s
         batch["in_range"] = self._in_range

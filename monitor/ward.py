@@ -56,7 +56,7 @@ if TYPE_CHECKING:
 PLAYED_AT_ONCE = 5000
 NO_WINDOWS = np.zeros(0, WINDOW)
 
-Input = Decoded | Message | Waveform | Arrest
+WardItem = Decoded | Message | Waveform | Arrest
 
 
 class Depth(Enum):
@@ -110,7 +110,7 @@ class Ward:
     def start(self, stream: Stream, detail: str = "") -> None:
         self._change_state(stream, "started", detail)
 
-    def take(self, stream: Stream, item: Input) -> None:
+    def take(self, stream: Stream, item: WardItem) -> None:
         """Raises `RefusedError` for an item that is not taken. Any other error fails the stream."""
         is_vacant = stream.state == "vacant" and _has_values(item)
         if not (stream.state == "started" or is_vacant):
@@ -154,7 +154,7 @@ class Ward:
         results, self._results, self.uncollected = self._results, Results(), 0
         return results
 
-    def play(self, stream: Stream, items: Iterable[Input]) -> Iterator[Results]:
+    def play(self, stream: Stream, items: Iterable[WardItem]) -> Iterator[Results]:
         """The whole of one stream, a few thousand beats at a time. Its failure is raised."""
         self.start(stream)
         for item in items:
@@ -343,7 +343,7 @@ class Ward:
 
 
 def timed(
-    items: Iterable[Input], name: str = "", settings: EngineSettings | None = None
+    items: Iterable[WardItem], name: str = "", settings: EngineSettings | None = None
 ) -> Iterator[Intervals | Gap | Signal | Arrest]:
     """The intervals of one whole stream, in batches, and what came between them."""
     ward = Ward(settings or EngineSettings(), Depth.TIMED)
@@ -355,7 +355,7 @@ def timed(
                 yield part.item
 
 
-def _has_values(item: Input) -> bool:
+def _has_values(item: WardItem) -> bool:
     if isinstance(item, Message | Packet):
         return any(map(_has_values, item.items if isinstance(item, Message) else item.content))
     if isinstance(item, Samples):

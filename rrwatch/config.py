@@ -10,7 +10,7 @@ from adapters.files.disk import read_bytes
 from adapters.files.text import decode
 from adapters.settings import SourceSettings
 from dashboard.settings import DashboardSettings
-from monitor.config_tables import Table, checked, merged, refuse_unknown_keys
+from monitor.config_tables import SettingsTable, checked, merged, refuse_unknown_keys
 from monitor.errors import InputError
 from monitor.live.settings import LiveSettings
 from monitor.paths import user_path
@@ -35,13 +35,13 @@ def load_config(names: ConfigNames = None, **changes: Any) -> Config:
     return checked(merged(table, changes), Config, f"{' and '.join(files)}: " if files else "")
 
 
-def stated_table(names: ConfigNames) -> Table:
+def stated_table(names: ConfigNames) -> SettingsTable:
     """What these presets and files say, each laid over those before it.
 
     The preset that a file starts from goes beneath them all, and the defaults beneath that.
     """
-    beneath: Table = {}
-    layers: Table = {}
+    beneath: SettingsTable = {}
+    layers: SettingsTable = {}
     for name in _listed(names):
         table = {} if name == "bedside" else _read(name)
         preset = _as_preset(str(table.pop("preset", "bedside")))
@@ -64,7 +64,7 @@ def _as_preset(name: str) -> str:
     return name.lower() if name.lower() in PRESETS and not user_path(name).is_file() else name
 
 
-def _read(name: str) -> Table:
+def _read(name: str) -> SettingsTable:
     if name in PRESETS:
         return tomllib.loads((resources.files("configs") / f"{name}.toml").read_text("utf-8"))
     path = user_path(name)

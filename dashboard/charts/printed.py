@@ -9,13 +9,14 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.store.reader import Strip
 from monitor.timeline import Intervals
+from monitor.units import MILLIVOLTS
 
 WIDTH_MM = 180.0  # fits A4 and Letter
 COLUMNS = 480
 MM_PER_S, STANDARD_MM_PER_MV = 25.0, 10.0
 ROW_S, ROW_MM, HEADING_MM = WIDTH_MM / MM_PER_S, 25.0, 3.0
 FINEST_MM = 0.05
-MILLIVOLTS = {"v": 1000.0, "mv": 1.0, "uv": 0.001, "μv": 0.001}  # casefold turns µ into μ
+
 
 Ticks = Sequence[tuple[float, str]]
 

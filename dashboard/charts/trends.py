@@ -27,8 +27,9 @@ from bokeh.models import (
 from bokeh.models.annotations.geometry import Span
 
 from dashboard.charts import style
-from dashboard.scene import Scene, Table, step_reach_s
+from dashboard.scene import Scene, step_reach_s
 from monitor.arrays import Floats
+from monitor.batch import FieldArray
 from monitor.live.history import StreamHistory
 from monitor.settings import MeasureSettings
 from monitor.trends import chosen_trends
@@ -89,7 +90,7 @@ class Trends:
                 self._reference, {"start": spans_s[:, 0].tolist(), "end": spans_s[:, 1].tolist()}
             )
 
-    def _show_trends(self, windows: Table) -> None:
+    def _show_trends(self, windows: FieldArray) -> None:
         full = ~windows["provisional"]
         filling = ~full | np.roll(~full, 1) & (np.arange(len(full)) > 0)  # joins the two lines
         data = {"time_s": windows["time_s"].copy(), "threshold": windows["threshold"].copy()}
@@ -202,7 +203,7 @@ def _alert_spans(history: StreamHistory, scene: Scene) -> dict[str, list[Any]]:
     return spans
 
 
-def _broken_at_gaps(windows: Table, reach_s: float) -> Table:
+def _broken_at_gaps(windows: FieldArray, reach_s: float) -> FieldArray:
     """With an undefined row in every gap, so that no line is drawn across it."""
     before_gap = np.flatnonzero(np.diff(windows["time_s"]) > reach_s)
     breaks = windows[before_gap]

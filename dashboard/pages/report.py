@@ -79,7 +79,7 @@ class Figure(NamedTuple):
     drawing: Drawing
 
 
-class Moment(NamedTuple):
+class StripSubject(NamedTuple):
     """What a strip is to show."""
 
     title: str
@@ -221,18 +221,18 @@ def _shapes(holter: Holter, windows: Windows) -> list[Figure]:
     return figures
 
 
-def _extremes(holter: Holter, whole: Span) -> list[Moment]:
+def _extremes(holter: Holter, whole: Span) -> list[StripSubject]:
     rates = (("Lowest rate", whole.lowest), ("Highest rate", whole.highest))
-    moments = [Moment(title, f"{r.bpm:.0f} a minute", r.time_s) for title, r in rates if r]
+    moments = [StripSubject(title, f"{r.bpm:.0f} a minute", r.time_s) for title, r in rates if r]
     if len(holter.pauses_s):
         start_s, end_s = holter.pauses_s[np.diff(holter.pauses_s).argmax()]
-        moments.append(Moment("Longest pause", f"{end_s - start_s:.1f} s", start_s, 0.15))
+        moments.append(StripSubject("Longest pause", f"{end_s - start_s:.1f} s", start_s, 0.15))
     return moments
 
 
-def _onset(episode: Episode) -> Moment:
+def _onset(episode: Episode) -> StripSubject:
     title = f"{ALERT_TITLES.get(episode.kind, episode.kind)}, onset"
-    return Moment(title, _evidence(episode), episode.span_s[0], 0.25)
+    return StripSubject(title, _evidence(episode), episode.span_s[0], 0.25)
 
 
 def _chosen_for_strips(episodes: list[Episode]) -> list[Episode]:
@@ -245,7 +245,7 @@ def _chosen_for_strips(episodes: list[Episode]) -> list[Episode]:
 
 
 def _strip(
-    reader: StoreReader, stored: StoredRecording, holter: Holter, when: Clock, moment: Moment
+    reader: StoreReader, stored: StoredRecording, holter: Holter, when: Clock, moment: StripSubject
 ) -> Figure:
     """The waveform around a moment, or where there is none, the intervals."""
     title = f"{moment.title} at {when(moment.time_s)}"

@@ -17,7 +17,7 @@ from dashboard.web.routes import Route
 from monitor.wording import ALERT_TITLES
 
 
-class Health(Route):
+class HealthRoute(Route):
     """200 while the monitor keeps up and can store, else 503. It names no stream."""
 
     def get(self) -> None:

@@ -17,7 +17,7 @@ from dashboard.web.summaries import Summary
 from monitor.errors import InputError
 from monitor.events import AlertEvent
 from monitor.holter import PLAUSIBLE_INTERVALS_MS, has_rate
-from monitor.live.history import Episode, StreamHistory
+from monitor.live.history import ShownAlert, StreamHistory
 from monitor.paths import without_folders
 from monitor.store.reader import StoreReader
 from monitor.store.verdicts import Judgement, Verdict, new_id
@@ -30,7 +30,7 @@ ADDED = ("missed", "reviewed")
 NO_STORE = "There is no store, so verdicts last only until the monitor stops; run with --store FILE"
 
 
-class Moment(Route):
+class MomentRoute(Route):
     """`span` seconds from `start`, and the numbers at `at`. Without those two, the latest."""
 
     async def get(self) -> None:
@@ -54,7 +54,7 @@ class Moment(Route):
 class ReviewRoute(Route):
     async def episodes_and_verdicts(
         self, history: StreamHistory
-    ) -> tuple[dict[str, Episode], dict[str, Verdict]]:
+    ) -> tuple[dict[str, ShownAlert], dict[str, Verdict]]:
         """By id. The store has the episodes that memory has forgotten."""
         if (number := history.recording) is None:
             return dict(history.episodes), dict(history.verdicts)
@@ -115,7 +115,7 @@ class Verdicts(ReviewRoute):
 
 
 def _fitted(
-    judged: Judged, episodes: dict[str, Episode], verdicts: dict[str, Verdict], now_s: float
+    judged: Judged, episodes: dict[str, ShownAlert], verdicts: dict[str, Verdict], now_s: float
 ) -> Verdict:
     """The verdict to keep, if it fits this recording."""
     id_, episode = judged.id or new_id(), episodes.get(judged.id or "")
@@ -148,17 +148,17 @@ def _remember(history: StreamHistory, verdict: Verdict) -> None:
         raise InputError("memory can hold no more verdicts; run with --store FILE")
 
 
-def _episodes(alerts: list[AlertEvent]) -> dict[str, Episode]:
-    episodes: dict[str, Episode] = {}
+def _episodes(alerts: list[AlertEvent]) -> dict[str, ShownAlert]:
+    episodes: dict[str, ShownAlert] = {}
     for alert in alerts:
         if alert.state == "raised":
-            episodes[alert.id] = Episode(alert, alert)
+            episodes[alert.id] = ShownAlert(alert, alert)
         elif alert.id in episodes:
             episodes[alert.id].change(alert)
     return episodes
 
 
-def _alert_row(episode: Episode, history: StreamHistory, verdict: Verdict | None) -> Summary:
+def _alert_row(episode: ShownAlert, history: StreamHistory, verdict: Verdict | None) -> Summary:
     return {
         **summaries.alert(episode, history.stream),
         "priority": episode.worst.priority,

@@ -79,14 +79,14 @@ class Ping(Route):
         self.reply({})
 
 
-class Ward(Route):
+class WardRoute(Route):
     def get(self) -> None:
         board, search = self.board, self.get_query_argument("search", "")
         tiles = board.shared(("tiles", search), partial(summaries.ward, board.hub, search))
         self.reply(tiles | self.listed_alerts())
 
 
-class Stream(Route):
+class StreamRoute(Route):
     async def get(self) -> None:
         history = await self.board.find(self.request.query_arguments)
         self.reply(
@@ -146,7 +146,7 @@ class ReplayChange(msgspec.Struct, forbid_unknown_fields=True):
     seek_s: float | None = None
 
 
-class Replay(Route):
+class ReplayRoute(Route):
     async def post(self) -> None:
         history, change = await self.history(), self.body_as(ReplayChange)
         pace = history.stream.opened.pace

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dashboard.moment import heart_rate_bpm
-from monitor.live.history import NO_ALERT, URGENCY, Episode, StreamHistory
+from monitor.live.history import NO_ALERT, URGENCY, ShownAlert, StreamHistory
 from monitor.live.hub import Hub
 from monitor.paths import without_folders
 from monitor.stream import Stream
@@ -132,7 +132,7 @@ def stream_page(history: StreamHistory) -> Summary:
     }
 
 
-def alert(episode: Episode, stream: Stream) -> Summary:
+def alert(episode: ShownAlert, stream: Stream) -> Summary:
     raised, latest = episode.raised, episode.latest
     return {
         "id": raised.id,
@@ -155,7 +155,7 @@ def alert(episode: Episode, stream: Stream) -> Summary:
     }
 
 
-def _in_order(episodes: dict[str, Episode], stream: Stream) -> list[Summary]:
+def _in_order(episodes: dict[str, ShownAlert], stream: Stream) -> list[Summary]:
     foremost = nsmallest(MAX_LISTED_FOR_A_BED, episodes.values(), lambda episode: episode.order)
     return [alert(episode, stream) for episode in foremost]
 
@@ -173,7 +173,7 @@ def _paused_for_s(stream: Stream) -> float:
     return max(stream.paused_until_unix - time.time(), 0.0)
 
 
-def _length_s(episode: Episode) -> float | None:
+def _length_s(episode: ShownAlert) -> float | None:
     """None while it lasts, and where nothing tells how long it lasted."""
     raised, latest = episode.raised, episode.latest
     if episode.active:
@@ -186,7 +186,7 @@ def _length_s(episode: Episode) -> float | None:
     return length_s if length_s >= 0.05 else None
 
 
-def _origin(episode: Episode) -> datetime | None:
+def _origin(episode: ShownAlert) -> datetime | None:
     raised = episode.raised
     return datetime.fromisoformat(raised.at) - timedelta(seconds=raised.time) if raised.at else None
 

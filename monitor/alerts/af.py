@@ -10,7 +10,7 @@ from monitor.alerts.kernel import rule_kernel
 from monitor.alerts.p_waves import P_WAVES, weigh_p_waves
 from monitor.alerts.register import AlertChange
 from monitor.alerts.rule import Evidence, KernelRule, rule_state
-from monitor.batch import NO_WINDOW, Observations, Record, Records
+from monitor.batch import NO_WINDOW, FieldArray, Fields, Observations
 from monitor.events import AlertKind
 
 IRREGULAR, NO_P, DROP = "irregular_rhythm", "no_p_waves", "apmse_drop"
@@ -33,7 +33,7 @@ class RhythmSettings(DecisionSettings, frozen=True):
 
 
 @rule_kernel
-def _next_turn(beats: Records, windows: Records, start: int, states: Records) -> int:
+def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: FieldArray) -> int:
     """Stops where a piece of evidence comes or goes, and at a drop that nothing explains."""
     for i in range(start, len(beats)):
         beat = beats[i]
@@ -62,7 +62,7 @@ def _next_turn(beats: Records, windows: Records, start: int, states: Records) ->
 
 
 @rule_kernel
-def _is_unexplained(state: Record, window: Record) -> bool:
+def _is_unexplained(state: Fields, window: Fields) -> bool:
     """Whether a window is low, though there is no AF in it and no alert."""
     is_low = state.apmse_drop.on and window.is_judged and window.apmse < window.threshold
     return bool(is_low and not state.is_open and window.start_s >= state.af_ended_s)
@@ -135,7 +135,7 @@ class AfRule(KernelRule):
         tune_decision(state[NO_P], NO_P_DECISION)
         tune_drop(state[DROP], settings.apmse_drop, settings.measures.step)
 
-    def turn(self, beat: Record, seen: Observations) -> None:
+    def turn(self, beat: Fields, seen: Observations) -> None:
         self._weigh()
         state = self.state
         state["is_open"] = self.is_open

@@ -7,7 +7,7 @@ from typing import Any
 from monitor.alerts.kernel import compiled
 from monitor.alerts.register import TECHNICAL_TITLES, AlertChange, AlertRegister
 from monitor.alerts.rule import KernelRule
-from monitor.batch import Failures, Observations, Table
+from monitor.batch import Failures, Observations, StateTable
 from monitor.events import AlertKind
 from monitor.feed import Arrest, Signal
 from monitor.kernel import fixed_types
@@ -18,7 +18,7 @@ class Alerter:
     """Shows a batch to every rule. Any number of a stream's alerts can be on at once."""
 
     def __init__(self, rules: Iterable[type[KernelRule]]) -> None:
-        self._stages = [(rule, Table(rule.BLANK), _entry(rule.next_turn)) for rule in rules]
+        self._stages = [(rule, StateTable(rule.BLANK), _entry(rule.next_turn)) for rule in rules]
         self.tables = [table for _, table, _ in self._stages]
         self.registers: dict[int, AlertRegister] = {}
         self.rules: dict[int, list[KernelRule]] = {}

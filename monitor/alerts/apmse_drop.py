@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.alerts.kernel import rule_kernel
-from monitor.batch import Record, record
+from monitor.batch import Fields, record
 from monitor.config_tables import Section
 
 # The baseline counts once it has seen this share of `baseline_beats`.
@@ -51,14 +51,14 @@ APMSE_DROP = record(
 )
 
 
-def tune_drop(state: Record, settings: ApmseDropSettings, step: int) -> None:
+def tune_drop(state: Fields, settings: ApmseDropSettings, step: int) -> None:
     for name in ("enabled", *_LIMITS):
         state[name] = getattr(settings, name)
     state["memory_windows"] = max(settings.baseline_beats / step, 1.0)
 
 
 @rule_kernel
-def track_drop(state: Record, window: Record) -> bool:
+def track_drop(state: Fields, window: Fields) -> bool:
     """Take one window into an `APMSE_DROP`, and say whether it turned.
 
     The window's `threshold` becomes the level that apMSE had to cross for that.

@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 from monitor.alerts.kernel import rule_kernel
 from monitor.alerts.rule import Evidence, KernelRule, Rule, RulePriority, rule_state
-from monitor.batch import Observations, Record, Records
+from monitor.batch import FieldArray, Fields, Observations
 from monitor.feed import Arrest, Signal
 
 
 @rule_kernel
-def _next_turn(beats: Records, windows: Records, start: int, states: Records) -> int:
+def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: FieldArray) -> int:
     """Stops where beats have been back for long enough."""
     for i in range(start, len(beats)):
         beat = beats[i]
@@ -74,7 +74,7 @@ class ArrestRule(KernelRule):
                 kind, evidence = ("chaotic_ecg", "chaotic_trace")
             self.alerts.begin(kind, item.since_s, [evidence], "", self.settings.priority)
 
-    def turn(self, beat: Record, seen: Observations) -> None:
+    def turn(self, beat: Fields, seen: Observations) -> None:
         self._clear_all(self.state["back_since_s"])
 
     def _clear_all(self, since_s: float) -> None:

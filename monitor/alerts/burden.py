@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from monitor.alerts.register import AlertChange
-from monitor.batch import NO_WINDOW, Observations, Record, Records, Table, record
+from monitor.batch import NO_WINDOW, FieldArray, Fields, Observations, StateTable, record
 from monitor.kernel import brief_kernel, fixed_types
 from monitor.scoring.beats import MAX_WEIGHT_S
 
@@ -32,7 +32,7 @@ class Burdens:
     """
 
     def __init__(self) -> None:
-        self.states = Table(_BLANK)
+        self.states = StateTable(_BLANK)
 
     def count(self, seen: Observations, changes: list[AlertChange]) -> None:
         """Count a batch, given its alerts in order, and fill in its windows' `af_burden`."""
@@ -64,7 +64,9 @@ class Burdens:
 
 @fixed_types
 @brief_kernel
-def _count(beats: Records, windows: Records, begin: int, end: int, states: Records) -> None:
+def _count(
+    beats: FieldArray, windows: FieldArray, begin: int, end: int, states: FieldArray
+) -> None:
     for i in range(begin, end):
         beat = beats[i]
         state, weight_ms = states[beat.slot], min(beat.rr_ms, MAX_WEIGHT_S * 1000)
@@ -82,7 +84,7 @@ def _count(beats: Records, windows: Records, begin: int, end: int, states: Recor
 
 
 @brief_kernel
-def _add_knot(state: Record, time_s: float) -> None:
+def _add_knot(state: Fields, time_s: float) -> None:
     x, y = state.knot_s, state.knot_us
     x[state.knots], y[state.knots] = time_s, state.monitored_us
     if state.knots < MAX_KNOTS:

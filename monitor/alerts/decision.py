@@ -12,7 +12,7 @@ import numpy as np
 
 from monitor.alerts.kernel import inlined_rule_kernel, rule_kernel
 from monitor.arrays import Floats
-from monitor.batch import Record, Records, record
+from monitor.batch import FieldArray, Fields, record
 from monitor.config_tables import Section
 from monitor.errors import InputError
 
@@ -110,13 +110,13 @@ class RhythmDecision:
         return turns
 
 
-def tune_decision(state: Record, settings: DecisionSettings) -> None:
+def tune_decision(state: Fields, settings: DecisionSettings) -> None:
     for name in DecisionSettings.__struct_fields__:
         state[name] = getattr(settings, name)
 
 
 @inlined_rule_kernel
-def decide(state: Record, log_odds: float, time_s: float, with_ecg: bool) -> bool:
+def decide(state: Fields, log_odds: float, time_s: float, with_ecg: bool) -> bool:
     """Take one beat into a `DECISION`, and say whether it turned.
 
     A log-odds of exactly 0 or of NaN leaves the sum as it is. `with_ecg` says that it includes
@@ -152,7 +152,7 @@ def decide(state: Record, log_odds: float, time_s: float, with_ecg: bool) -> boo
 
 
 @rule_kernel
-def _next_turn(log_odds: Floats, time_s: Floats, start: int, states: Records) -> int:
+def _next_turn(log_odds: Floats, time_s: Floats, start: int, states: FieldArray) -> int:
     for i in range(start, len(log_odds)):
         if decide(states[0], log_odds[i], time_s[i], False):
             return i

@@ -4,7 +4,7 @@ import numpy as np
 
 from monitor.alerts.kernel import rule_kernel
 from monitor.arrays import Floats
-from monitor.batch import Record, record
+from monitor.batch import Fields, record
 
 LOWEST, HIGHEST = -2.5, 3.0  # so that the intervals always have their say
 
@@ -19,7 +19,7 @@ P_WAVES = record(changes=np.zeros(RECENT_CHANGES), last_ms=np.nan)  # the newest
 
 
 @rule_kernel
-def weigh_p_waves(state: Record, no_p_log_odds: float, rr_ms: float) -> float:
+def weigh_p_waves(state: Fields, no_p_log_odds: float, rr_ms: float) -> float:
     """Take a beat that has atrial evidence into a `P_WAVES`, and give the log-odds to add."""
     change, changes = abs(rr_ms - state.last_ms) / rr_ms, state.changes
     for lag in range(RECENT_CHANGES - 1, 0, -1):

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from monitor.alerts.kernel import rule_kernel
 from monitor.alerts.rule import Evidence, KernelRule, Rule, RulePriority, rule_state
-from monitor.batch import Observations, Record, Records
+from monitor.batch import FieldArray, Fields, Observations
 from monitor.units import ROUNDING_MS
 
 # Only an interval under this share of the limit clears, or 20 a minute would give many alerts.
@@ -12,7 +12,7 @@ CLEAR_SHARE = 0.8
 
 
 @rule_kernel
-def _next_turn(beats: Records, windows: Records, start: int, states: Records) -> int:
+def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: FieldArray) -> int:
     """Stops at an interval that is a pause, or that clears the alert."""
     for i in range(start, len(beats)):
         beat = beats[i]
@@ -54,7 +54,7 @@ class PauseRule(KernelRule):
         self.state["limit_ms"] = self.settings.limit_s * 1000 - ROUNDING_MS
         self.state["clear_hold_s"] = self.settings.clear_hold_s
 
-    def turn(self, beat: Record, seen: Observations) -> None:
+    def turn(self, beat: Fields, seen: Observations) -> None:
         state, alerts = self.state, self.alerts
         if beat["rr_ms"] < state["limit_ms"]:
             alerts.clear("pause", state["ended_s"])

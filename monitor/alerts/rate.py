@@ -8,7 +8,7 @@ import numpy as np
 from monitor.alerts.kernel import rule_kernel
 from monitor.alerts.register import AlertChange
 from monitor.alerts.rule import Evidence, KernelRule, Rule, RulePriority, rule_state
-from monitor.batch import Observations, Record, Records
+from monitor.batch import FieldArray, Fields, Observations
 from monitor.events import AlertKind
 from monitor.feed import Arrest, Signal
 
@@ -23,7 +23,7 @@ OFF, OUTSIDE, EXTREME = range(3)
 
 
 @rule_kernel
-def _next_turn(beats: Records, windows: Records, start: int, states: Records) -> int:
+def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: FieldArray) -> int:
     """Stops where a stream's level changes."""
     for i in range(start, len(beats)):
         beat = beats[i]
@@ -70,7 +70,7 @@ def _next_turn(beats: Records, windows: Records, start: int, states: Records) ->
 
 
 @rule_kernel
-def _level(state: Record, is_extreme: bool, is_undecided: bool) -> int:
+def _level(state: Fields, is_extreme: bool, is_undecided: bool) -> int:
     if state.level == OFF:
         if state.outside_s <= state.raise_hold_s or is_undecided:
             return OFF
@@ -84,7 +84,7 @@ def _level(state: Record, is_extreme: bool, is_undecided: bool) -> int:
 
 @rule_kernel
 def _beyond(
-    state: Record, share: float, limit_bpm: float, intervals: int
+    state: Fields, share: float, limit_bpm: float, intervals: int
 ) -> tuple[bool, float, float, int]:
     """Whether the mean rate of the latest intervals is beyond a limit, and `share` of them are.
 
@@ -170,7 +170,7 @@ class RateRule(KernelRule):
         )
         state["intervals"], state["extreme_intervals"] = own.beats - 1, own.extreme_beats - 1
 
-    def turn(self, beat: Record, seen: Observations) -> None:
+    def turn(self, beat: Fields, seen: Observations) -> None:
         state, (kind,), own = self.state, self.kinds, self.settings
         priority = own.extreme_priority if state["level"] == EXTREME else own.priority
         detail = f"{state['rate_bpm']:.0f} a minute"

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from monitor.alerts.register import AlertChange, AlertRegister
-from monitor.batch import Observations, Record, Records, Table, record
+from monitor.batch import FieldArray, Fields, Observations, StateTable, record
 from monitor.config_tables import Section
 from monitor.events import AlertKind
 from monitor.feed import Arrest, Signal
@@ -37,7 +37,7 @@ class Evidence(NamedTuple):
     sentence: str
 
 
-def rule_state(**fields: Any) -> Records:
+def rule_state(**fields: Any) -> FieldArray:
     """A rule's `BLANK`, with two more fields: whether it is on, and has an alert open."""
     return record(enabled=False, is_open=False, **fields)
 
@@ -52,15 +52,15 @@ class KernelRule(Rule):
 
     EVIDENCE: ClassVar[Mapping[str, Evidence]] = {}
     NEEDS_ECG: ClassVar[bool] = False
-    BLANK: ClassVar[Records] = rule_state()
+    BLANK: ClassVar[FieldArray] = rule_state()
     """The row of a stream that has had no beats."""
-    next_turn: ClassVar["staticmethod[[Records, Records, int, Records], int]"]
+    next_turn: ClassVar["staticmethod[[FieldArray, FieldArray, int, FieldArray], int]"]
     """Takes a batch's beats and windows, the position to start from, and every stream's state.
 
     It gives the position of the beat that it stopped after, or else the length of the batch.
     """
 
-    def __init__(self, table: Table, slot: int, alerts: AlertRegister) -> None:
+    def __init__(self, table: StateTable, slot: int, alerts: AlertRegister) -> None:
         self._table, self._slot, self.alerts = table, slot, alerts
         self.watching: Mapping[AlertKind, str] = {}
         self.forget()
@@ -81,7 +81,7 @@ class KernelRule(Rule):
         return ""
 
     @property
-    def state(self) -> Record:
+    def state(self) -> Fields:
         return self._table.rows[self._slot]
 
     @property
@@ -106,7 +106,7 @@ class KernelRule(Rule):
     def tune(self, settings: Any) -> None:
         """Write the thresholds into `state`."""
 
-    def turn(self, beat: Record, seen: Observations) -> None:
+    def turn(self, beat: Fields, seen: Observations) -> None:
         """Change the alerts, at a beat where `next_turn` stopped."""
         raise NotImplementedError
 

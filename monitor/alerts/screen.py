@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.batch import Records, Table, record
+from monitor.batch import FieldArray, StateTable, record
 from monitor.kernel import brief_kernel, fixed_types
 from monitor.settings import IntervalSettings
 from monitor.timeline import Intervals
@@ -33,13 +33,13 @@ class Screen:
     """A clean slow rhythm is out of the entropy window's range, but it is not a poor signal."""
 
     def __init__(self, settings: IntervalSettings) -> None:
-        self.states = Table(_BLANK)
+        self.states = StateTable(_BLANK)
         self._longest_ms = settings.longest_s * 1000.0
 
     def too_many_rejected(self, slot: int) -> bool:
         return bool(self.states.rows["too_many_rejected"][slot])
 
-    def mark(self, beats: Records) -> list[tuple[int, bool]]:
+    def mark(self, beats: FieldArray) -> list[tuple[int, bool]]:
         """Fill in its fields. Says where `too_many_rejected` changed, and to what."""
         turns: list[tuple[int, bool]] = []
         position = -1
@@ -50,7 +50,7 @@ class Screen:
             turns.append((position, self.too_many_rejected(beats["slot"][position])))
 
 
-def screen_alone(intervals: Intervals, settings: IntervalSettings) -> Records:
+def screen_alone(intervals: Intervals, settings: IntervalSettings) -> FieldArray:
     """The intervals of one whole stream, as a batch that has been screened."""
     screen, beats = Screen(settings), intervals.as_batch()
     screen.states.reset(0)
@@ -60,7 +60,7 @@ def screen_alone(intervals: Intervals, settings: IntervalSettings) -> Records:
 
 @fixed_types
 @brief_kernel
-def _next_turn(beats: Records, start: int, states: Records, longest_ms: float) -> int:
+def _next_turn(beats: FieldArray, start: int, states: FieldArray, longest_ms: float) -> int:
     for i in range(start, len(beats)):
         beat = beats[i]
         state, rr_ms = states[beat.slot], beat.rr_ms

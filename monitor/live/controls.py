@@ -7,7 +7,7 @@ import logging
 import math
 from typing import Any
 
-from monitor.config_tables import Table, merged, refuse_unknown_keys
+from monitor.config_tables import SettingsTable, merged, refuse_unknown_keys
 from monitor.errors import InputError
 from monitor.live.hub import Hub
 from monitor.live.orders import in_words, obey
@@ -52,7 +52,7 @@ def acknowledge(hub: Hub, name: str, alert_id: str) -> bool:
     return episode is not None
 
 
-def set_thresholds(hub: Hub, stream: Stream | None, changes: Table | None) -> None:
+def set_thresholds(hub: Hub, stream: Stream | None, changes: SettingsTable | None) -> None:
     """Lay `changes` over the earlier ones, for one bed or, with no stream, for all. None resets."""
     orders, thresholds = hub.orders, {}
     if changes is not None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.alerts.screen import screen_alone
-from monitor.batch import Records
+from monitor.batch import FieldArray
 from monitor.events import (
     AlertEvent,
     Event,
@@ -60,7 +60,7 @@ class Ranks(NamedTuple):
     foremost_alert: ListOrder | None
 
 
-def beat_table(beats: Records) -> NDArray[np.void]:
+def beat_table(beats: FieldArray) -> NDArray[np.void]:
     """From a batch that has been screened."""
     table = np.empty(len(beats), SHOWN_BEAT)
     for name in SHOWN_BEAT.names or ():
@@ -68,7 +68,7 @@ def beat_table(beats: Records) -> NDArray[np.void]:
     return table
 
 
-def stretches(beats: Records, bounds: list[int]) -> list[Stretch]:
+def stretches(beats: FieldArray, bounds: list[int]) -> list[Stretch]:
     """A batch's intervals from each bound to the next. No stretch may be empty."""
     packed, size, edges = beat_table(beats).tobytes(), SHOWN_BEAT.itemsize, np.array(bounds)
     columns = (
@@ -101,7 +101,7 @@ def _window_row(window: WindowEvent, measures: MeasureSettings) -> tuple[Any, ..
 
 
 @dataclass
-class Episode:
+class ShownAlert:
     """One alert, from when it was raised until it cleared."""
 
     raised: AlertEvent
@@ -163,9 +163,9 @@ class StreamHistory:
         self.waveform_end_s = 0.0
         self.gaps: list[GapEvent] = []
         self.window: WindowEvent | None = None
-        self.episodes: dict[str, Episode] = {}
-        self.active: dict[str, Episode] = {}
-        self.listed: dict[str, Episode] = {}
+        self.episodes: dict[str, ShownAlert] = {}
+        self.active: dict[str, ShownAlert] = {}
+        self.listed: dict[str, ShownAlert] = {}
         """The episodes that are on, or that nobody has acknowledged."""
         self.alerts_raised = self.alert_changes = 0
         self.verdicts: dict[str, Verdict] = {}
@@ -283,7 +283,7 @@ class StreamHistory:
 
     def _add_alert(self, alert: AlertEvent) -> None:
         if alert.state == "raised":
-            self.episodes[alert.id] = Episode(alert, alert)
+            self.episodes[alert.id] = ShownAlert(alert, alert)
             self.alerts_raised += 1
         episode = self.episodes.get(alert.id)
         if episode is None:

@@ -28,7 +28,7 @@ from monitor.store.recorder import Recorder
 from monitor.store.resume import resume, resume_intake
 from monitor.store.rows import Control
 from monitor.stream import Stream
-from monitor.ward import Input, Ward
+from monitor.ward import Ward, WardItem
 
 log = logging.getLogger("rrwatch")
 
@@ -223,7 +223,7 @@ class Hub:
             await self.journal.room()
         self._turn_ends_s = time.monotonic() + TURN_S
 
-    def _take(self, feed: Feed, name: str, item: Input) -> None:
+    def _take(self, feed: Feed, name: str, item: WardItem) -> None:
         stream = feed.beds[name].stream
         try:
             try:

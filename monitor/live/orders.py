@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 import msgspec
 
-from monitor.config_tables import Table, checked, merged
+from monitor.config_tables import SettingsTable, checked, merged
 from monitor.errors import InputError
 from monitor.settings import EngineSettings
 from monitor.store.rows import Control
@@ -27,8 +27,8 @@ class Orders:
         self, settings: EngineSettings, source_keys: set[str], stored: Iterable[Control]
     ) -> None:
         self.source_keys = sorted(source_keys)
-        self.configured: Table = msgspec.to_builtins(settings)
-        self.thresholds: Table = {}
+        self.configured: SettingsTable = msgspec.to_builtins(settings)
+        self.thresholds: SettingsTable = {}
         """The changes for every bed."""
         self.settings = settings
         """With those changes."""
@@ -44,7 +44,7 @@ class Orders:
             log.info("Thresholds changed on the dashboard still hold: %s", _listed(self.thresholds))
 
     def settings_with(
-        self, own: Table, for_all: Table | None = None, why: str = ""
+        self, own: SettingsTable, for_all: SettingsTable | None = None, why: str = ""
     ) -> EngineSettings:
         """Raises `InputError`, which begins with `why`, if they do not go together."""
         if for_all is None and not own:
@@ -109,7 +109,7 @@ def in_words(control: Control) -> str:
     return "discharged"
 
 
-def _listed(thresholds: Table) -> str:
+def _listed(thresholds: SettingsTable) -> str:
     return ", ".join(
         f"{name}.{key} = {msgspec.json.encode(value).decode()}"
         for name, table in thresholds.items()
@@ -117,5 +117,5 @@ def _listed(thresholds: Table) -> str:
     )
 
 
-def _where_equal(table: Table, then: Table, now: Table) -> Table:
+def _where_equal(table: SettingsTable, then: SettingsTable, now: SettingsTable) -> SettingsTable:
     return {key: value for key, value in table.items() if key in now and then[key] == now[key]}

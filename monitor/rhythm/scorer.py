@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Singles
-from monitor.batch import BEAT, Records, Table, record
+from monitor.batch import BEAT, FieldArray, StateTable, record
 from monitor.kernel import kernel
 from monitor.rhythm.features import (
     LONGEST_MS,
@@ -36,7 +36,7 @@ class RhythmScorer:
             units=np.zeros(len(self._weights.gates) - 1, np.float32),
             cell=np.zeros(len(self._weights.read_out) - 1, np.float32),
         )
-        self.states = Table(blank)
+        self.states = StateTable(blank)
         self.states.reset(0)
 
     def want(self, slot: int, wanted: bool) -> None:
@@ -45,7 +45,7 @@ class RhythmScorer:
             self.states.reset(slot)
         self.states.rows["wanted"][slot] = wanted
 
-    def score(self, beats: Records) -> None:
+    def score(self, beats: FieldArray) -> None:
         """Fill in `af_log_odds`.
 
         An interval that follows a gap, that is suspended, or that no heart makes (under 0.1 s,
@@ -67,7 +67,7 @@ class RhythmScorer:
 
 @kernel
 def _score(
-    beats: Records, states: Records, embed: Singles, gates: Singles, read_out: Singles
+    beats: FieldArray, states: FieldArray, embed: Singles, gates: Singles, read_out: Singles
 ) -> None:
     features = np.empty(N_FEATURES, np.float32)
     scratch = np.empty(gates.shape[1], np.float32)

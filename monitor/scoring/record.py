@@ -8,7 +8,7 @@ from monitor.alerts.af import AfRule
 from monitor.alerts.alerter import Alerter
 from monitor.alerts.register import AlertChange, AlertRegister
 from monitor.arrays import Floats
-from monitor.batch import BEAT, NO_WINDOW, WINDOW, Failures, Observations, Records
+from monitor.batch import BEAT, NO_WINDOW, WINDOW, Failures, FieldArray, Observations
 from monitor.errors import InputError
 from monitor.feed import Detected, Opened
 from monitor.results import Results, Step
@@ -45,14 +45,14 @@ class ObservedRecord:
     def alerts(self, settings: EngineSettings) -> Alerts:
         return Alerts.of(self._judge(settings)[0], self.time_s)
 
-    def windows(self, settings: EngineSettings) -> Records:
+    def windows(self, settings: EngineSettings) -> FieldArray:
         """Each with the threshold that it is judged by."""
         return self._judge(settings)[1]
 
     def tally(self, settings: EngineSettings) -> Tally:
         return self.reference.score(self.alerts(settings))
 
-    def _judge(self, settings: EngineSettings) -> tuple[list[AlertChange], Records]:
+    def _judge(self, settings: EngineSettings) -> tuple[list[AlertChange], FieldArray]:
         alerter = Alerter([AfRule])  # rules are independent, so the others need not run
         alerter.open(0, AlertRegister(), settings)
         failures: Failures = {}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dashboard.pages.tuning_report import WorstRecord, render_tuning_report
-from monitor.config_tables import Table
+from monitor.config_tables import SettingsTable
 from monitor.errors import InputError
 from monitor.scoring.columns import LIVE, cells, interval_cells
 from monitor.scoring.figures import bootstrap, figures, pool
@@ -34,7 +34,7 @@ def tune(
     start: EngineSettings,
     goal: Goal,
     *,
-    stated: Table,
+    stated: SettingsTable,
     count: int,
     folds: int,
     seed: int,

@@ -28,7 +28,7 @@ MOST_PROCESSES_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
 
 @dataclass
-class Results(Generic[Answer]):
+class Answers(Generic[Answer]):
     done: dict[str, Answer] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
     unlabelled: list[str] = field(default_factory=list)
@@ -49,9 +49,9 @@ class Workers:
 
     def run(
         self, job: Callable[[LabelledRecord], Answer], records: RecordReaders
-    ) -> Results[Answer]:
+    ) -> Answers[Answer]:
         """Records are read here and sent on, a few at a time, so a cluster needs no files."""
-        results: Results[Answer] = Results()
+        results: Answers[Answer] = Answers()
         running: dict[Future[Answer], str] = {}
         progress = _progress(shown=not self.as_library)
         with self._executor(len(records)) as (executor, capacity), progress:
@@ -133,7 +133,7 @@ def _plainly_failing(job: Callable[[LabelledRecord], Answer], record: LabelledRe
 
 
 @contextmanager
-def _noting_failure(name: str, results: Results[Answer]) -> Iterator[None]:
+def _noting_failure(name: str, results: Answers[Answer]) -> Iterator[None]:
     try:
         yield
     except InputError as error:

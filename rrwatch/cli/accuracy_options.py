@@ -28,9 +28,9 @@ def _study_options(
         list[str],
         typer.Argument(metavar="PATH...", help="Records, folders, or stores with verdicts."),
     ],
-    config: options.Config = None,
-    window: options.Window = None,
-    step: options.Step = None,
+    config: options.ConfigOption = None,
+    window: options.WindowOption = None,
+    step: options.StepOption = None,
     labels: Annotated[
         Path | None,
         typer.Option(

@@ -67,7 +67,7 @@ def analyze(
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON instead of CSV.")] = False,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write plots.")] = None,
-    config: options.Config = None,
+    config: options.ConfigOption = None,
 ) -> None:
     """Compute any measure of any series, whole or in windows, and compare groups of files."""
     from rrwatch.analysis import choice, inputs, output

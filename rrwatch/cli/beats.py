@@ -16,7 +16,7 @@ PASSING_BY = {"persistent": False}
 def beats(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="Any source that run takes.")],
     files: FileOptions,
-    config: options.Config = None,
+    config: options.ConfigOption = None,
     ann2rr: Annotated[
         bool,
         typer.Option(

@@ -23,8 +23,8 @@ log = logging.getLogger("rrwatch")
 Store = Annotated[
     str, typer.Argument(metavar="[STORE]", help="By default, the one in your data folder.")
 ]
-Stream = Annotated[str | None, typer.Option(metavar="NAME", help="Only this stream.")]
-Recording = Annotated[
+StreamOption = Annotated[str | None, typer.Option(metavar="NAME", help="Only this stream.")]
+RecordingOption = Annotated[
     int | None, typer.Option(metavar="N", help="Only this recording; see export --what recordings.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the file.")]
@@ -41,8 +41,8 @@ def export(
             help="beats, windows, alerts, gaps, recordings, waveform, verdicts or episodes.",
         ),
     ] = "beats",
-    stream: Stream = None,
-    recording: Recording = None,
+    stream: StreamOption = None,
+    recording: RecordingOption = None,
     channel: Annotated[
         str | None,
         typer.Option(
@@ -92,8 +92,8 @@ def report(
             help="A store, or any record that run takes. By default, your own store.",
         ),
     ] = "",
-    stream: Stream = None,
-    recording: Recording = None,
+    stream: StreamOption = None,
+    recording: RecordingOption = None,
     output: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="By default, recording-N.html or RECORD-report.html."),
@@ -102,9 +102,9 @@ def report(
     elapsed: Annotated[
         bool, typer.Option("--elapsed", help="Give elapsed time, even where clock time is known.")
     ] = False,
-    config: options.Config = None,
-    window: options.Window = None,
-    step: options.Step = None,
+    config: options.ConfigOption = None,
+    window: options.WindowOption = None,
+    step: options.StepOption = None,
 ) -> None:
     """Write a Holter report of a record or a stored recording, as one HTML file."""
     from dashboard.pages.report import render_report

@@ -7,16 +7,16 @@ from typing import Annotated, Any
 
 import typer
 
-Config = Annotated[
+ConfigOption = Annotated[
     list[str] | None,
     typer.Option(
         metavar="NAME_OR_FILE",
         help="A preset (bedside, paper, wearable) or a TOML file. Repeat it for layers.",
     ),
 ]
-Window = Annotated[int | None, typer.Option(metavar="N", help="Beats in a window.")]
-Step = Annotated[int | None, typer.Option(metavar="N", help="Beats between windows.")]
-Speed = Annotated[
+WindowOption = Annotated[int | None, typer.Option(metavar="N", help="Beats in a window.")]
+StepOption = Annotated[int | None, typer.Option(metavar="N", help="Beats between windows.")]
+SpeedOption = Annotated[
     str | None, typer.Option(metavar="X", help="Replay at X times real time, or at max.")
 ]
 

@@ -26,8 +26,8 @@ def publish(
         str, typer.Argument(metavar="DESTINATION", help="mqtt://host/topic or serial://port?...")
     ],
     files: FileOptions,
-    config: options.Config = None,
-    speed: options.Speed = None,
+    config: options.ConfigOption = None,
+    speed: options.SpeedOption = None,
 ) -> None:
     """Play a record to MQTT or a serial port, as a device would."""
     from rrwatch.config import load_config

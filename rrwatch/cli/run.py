@@ -26,10 +26,10 @@ class MonitorOptions(NamedTuple):
 
 
 def _monitor_options(
-    config: options.Config = None,
-    window: options.Window = None,
-    step: options.Step = None,
-    speed: options.Speed = None,
+    config: options.ConfigOption = None,
+    window: options.WindowOption = None,
+    step: options.StepOption = None,
+    speed: options.SpeedOption = None,
     host: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="The dashboard's address.")
     ] = None,

@@ -27,8 +27,8 @@ def test_a_new_alert_comes_forward_and_high_priority_looks_and_sounds_apart(open
     with Ward(None) as ward:
         ward.admit("a", beats(SINUS_MS), beats(AF_MS))
         ward.admit("b", beats(SINUS_MS, optical=True))
-        history = ward.hub.beds["b"]
-        history.contact, history.battery_pct = False, 80.0
+        intake = ward.hub.beds["b"].stream.intake
+        intake.contact, intake.battery_pct = False, 80.0
         page = open_page(ward.url, (375, 740), may_lose_server=True, reduced_motion="reduce")
         banner, tile = page.locator("#banner"), page.locator(".tile", has_text="Optical pulse")
         expect(tile).to_contain_text(re.compile("No skin contact.*Battery 80%.*Pulse rate", re.S))
