@@ -194,7 +194,7 @@ def _recording(
             marks.append((count, part))
     if not count:
         raise no_beats(source)
-    beats = Intervals.joined(part for part in parts if isinstance(part, Intervals))
+    beats = Intervals.joined(parts)
     about = (name, source, beats.rr_ms, beats.time_s, tuple(marks))
     return Recording(*about, origin=origin, optical=bool(beats.optical[-1]))
 

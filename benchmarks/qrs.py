@@ -23,7 +23,7 @@ from benchmarks.timing import median_times_s
 from monitor.arrays import Bools, Floats, Ints
 from monitor.events import AlertEvent
 from monitor.feed import Arrest, Beats, Channel, Detected, Opened, Samples, Signal, Waveform
-from monitor.intake import Intake, taken_in
+from monitor.intake import Intake
 from monitor.intake.detection import load_kernels
 from monitor.settings import EngineSettings
 from monitor.ward import Ward
@@ -99,7 +99,8 @@ def samples_of(ecg: Floats, rate_hz: float) -> Samples:
 
 
 def stream(ecg: Floats, rate_hz: float = RATE_HZ) -> list[Detected]:
-    return [each for each in taken_in([samples_of(ecg, rate_hz)]) if not isinstance(each, Waveform)]
+    found = (intake := Intake()).take(samples_of(ecg, rate_hz)) + [*intake.finish()]
+    return [each for each in found if not isinstance(each, Waveform)]
 
 
 def beat_times(findings: list[Detected]) -> Floats:

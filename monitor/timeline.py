@@ -37,9 +37,10 @@ class Intervals(NamedTuple):
         return cls._make(batch[name].copy() for name in cls._fields)
 
     @classmethod
-    def joined(cls, parts: Iterable["Intervals"]) -> "Intervals":
-        nothing = cls.of(np.zeros(0, BEAT))
-        return cls._make(map(np.concatenate, zip(nothing, *parts, strict=True)))
+    def joined(cls, parts: Iterable[object]) -> "Intervals":
+        """All the intervals among `parts`."""
+        batches = (cls.of(np.zeros(0, BEAT)), *(part for part in parts if isinstance(part, cls)))
+        return cls._make(map(np.concatenate, zip(*batches, strict=True)))
 
     def part(self, which: slice) -> "Intervals":
         return Intervals._make(column[which] for column in self)

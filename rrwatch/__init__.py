@@ -13,37 +13,7 @@ if TYPE_CHECKING:
     from monitor.errors import InputError, UndefinedWarning
     from rrwatch.accuracy.evaluation import evaluate
     from rrwatch.engine import Engine, find_beats
-    from rrwatch.measures import (
-        EntropySurface,
-        amie,
-        amse,
-        analytical_mse,
-        apmse,
-        beta,
-        brownian_noise,
-        cmse,
-        entropy_surface,
-        fit_error,
-        fractional_gaussian_noise,
-        hrv,
-        hurst,
-        incren,
-        mie,
-        mncse,
-        mse,
-        ncse,
-        pmse,
-        power_law_noise,
-        pse,
-        rcmde,
-        rcmpe,
-        rcmse,
-        refined_mse,
-        sampen,
-        shuffled,
-        smallest_scale,
-        white_noise,
-    )
+    from rrwatch.measures import *  # noqa: F403
     from rrwatch.records import read
 
 __all__ = [

@@ -156,8 +156,7 @@ def find_beats(samples: ArrayLike, rate_hz: float, signal: str | Sequence[str] =
 
     These are the beats that the monitor finds, whether or not it then trusts their signal.
     """
-    parts = timed([_as_samples(samples, rate_hz, signal)])
-    found = Intervals.joined(part for part in parts if isinstance(part, Intervals))
+    found = Intervals.joined(timed([_as_samples(samples, rate_hz, signal)]))
     found.after_gap[:1] = True
     firsts = np.flatnonzero(found.after_gap)  # the beat that begins a run ends no interval
     time_s = np.insert(found.time_s, firsts, (found.time_s - found.rr_ms / 1000)[firsts])

@@ -2,6 +2,7 @@
 
 from monitor import snapshot
 from monitor.feed import Opened
+from monitor.intake import Intake
 from monitor.results import Step
 from monitor.ward import Ward
 from rrwatch.config import load_config
@@ -51,3 +52,11 @@ class Alone:
 
 def steps(results):
     return [part for part in results.parts if isinstance(part, Step)]
+
+
+def taken_in(items, name=""):
+    """A whole stream, through an intake alone."""
+    intake = Intake(name)
+    for item in items:
+        yield from intake.take(item)
+    yield from intake.finish()

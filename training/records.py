@@ -13,9 +13,10 @@ from adapters.files.settings import FileSettings
 from adapters.files.wfdb_record import read_record
 from adapters.recording import WaveformRecording
 from monitor.arrays import Bools, Floats
-from monitor.feed import Beats, Decoded, Samples, Signal
-from monitor.intake import taken_in
+from monitor.feed import Decoded, Samples
 from monitor.scoring.beats import runs, within
+from monitor.timeline import Intervals
+from monitor.ward import timed
 
 FOLDS = 3
 NO_AF, ALL_AF = np.empty((0, 2)), np.array([[0.0, np.inf]])
@@ -112,15 +113,8 @@ def _cinc2017(folder: Path) -> Iterator[LabelledRecord]:
 
 def _from_ecg(database: str, path: Path, af_spans_s: Floats) -> LabelledRecord:
     samples = joined(waveform(path).decoded())
-    rr_ms, time_s, good, is_good = [np.empty(0)], [np.empty(0)], [np.empty(0, np.bool_)], True
-    for item in taken_in([samples]):
-        if isinstance(item, Signal):
-            is_good = item.state != "poor"
-        elif isinstance(item, Beats) and item.time_s is not None:
-            rr_ms.append(item.rr_ms)
-            time_s.append(item.time_s)
-            good.append(np.full(len(item.rr_ms), is_good))
-    beats = np.concatenate(rr_ms), np.concatenate(time_s), np.concatenate(good)
+    found = Intervals.joined(timed([samples]))
+    beats = found.rr_ms, found.time_s, ~found.poor
     return LabelledRecord(database, path.name, *beats, af_spans_s, _ecg_leads(samples))
 
 

@@ -257,7 +257,7 @@ def _strip(
 
     def beats_in(start_s: float, end_s: float) -> Intervals:
         begin, end = np.searchsorted(holter.beats.time_s, (start_s, end_s))
-        return Intervals._make(column[begin : end + 1] for column in holter.beats)
+        return holter.beats.part(slice(begin, end + 1))
 
     if strip := reader.strip(stored.id, *around(STRIP_S)):
         beats = beats_in(*around(STRIP_S))

@@ -308,14 +308,6 @@ class Intake:
                 return
 
 
-def taken_in(items: Iterable[Decoded], name: str = "") -> Iterator[Detected | Waveform]:
-    """A whole stream, through an intake of its own."""
-    intake = Intake(name)
-    for item in items:
-        yield from intake.take(item)
-    yield from intake.finish()
-
-
 def _span_s(item: Settled | Detected | Waveform) -> float:
     if isinstance(item, Beats):
         rr_ms = item.rr_ms  # a few are summed sooner without numpy

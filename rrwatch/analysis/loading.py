@@ -85,8 +85,7 @@ def _as_intervals(recording: Recording, limits: IntervalSettings, intervals: boo
 
 def _placed(items: Iterable[Detected], limits: IntervalSettings) -> Intervals:
     """As the live monitor would have them."""
-    parts = timed(items, settings=EngineSettings(intervals=limits))
-    return Intervals.joined(part for part in parts if isinstance(part, Intervals))
+    return Intervals.joined(timed(items, settings=EngineSettings(intervals=limits)))
 
 
 def _range(limits: IntervalSettings) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from adapters.ecg_simulator import simulate_ecg
 from monitor.feed import Beats, Channel, Samples, Waveform
-from monitor.intake import taken_in
+from tests.alone import taken_in
 
 RATE_HZ = 250
 NO_P_WAVES = np.array([[0, np.inf]])

@@ -15,7 +15,7 @@ from adapters.simulator import Patient, simulate
 from adapters.sources import open_source
 from adapters.standard_input import StandardInput
 from monitor.feed import Beats, Channel, Gap, Samples, Waveform
-from monitor.intake import taken_in
+from tests.alone import taken_in
 from tests.mqtt.broker import Broker
 from tests.serial.devices import Device, eventually
 from tests.store.live import exported, monitoring, reading

@@ -15,8 +15,9 @@ from adapters.pulse_simulator import simulate_pulse
 from adapters.simulator import Patient, simulate
 from monitor.errors import RefusedError
 from monitor.feed import Beats, Gap, Packet, RawIntervals, Signal
-from monitor.intake import Intake, taken_in
+from monitor.intake import Intake
 from monitor.intake.numbers import waveform_evidence
+from tests.alone import taken_in
 from tests.support import shared
 
 RANDOM = np.random.default_rng(0)

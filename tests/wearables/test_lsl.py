@@ -20,8 +20,8 @@ from adapters.settings import SourceSettings
 from adapters.sources import open_source
 from monitor.errors import InputError
 from monitor.feed import Beats, Channel, Samples, Waveform
-from monitor.intake import taken_in
 from rrwatch.cli.devices import devices
+from tests.alone import taken_in
 from tests.wearables.listener import listening, refusal
 
 BEATS_S = np.arange(1, 26) * 0.8 + 0.05 * np.sin(np.arange(25))
