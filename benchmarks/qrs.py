@@ -99,7 +99,7 @@ def samples_of(ecg: Floats, rate_hz: float) -> Samples:
 
 
 def stream(ecg: Floats, rate_hz: float = RATE_HZ) -> list[Detected]:
-    found = (intake := Intake()).take(samples_of(ecg, rate_hz)) + [*intake.finish()]
+    found = [*(intake := Intake()).take(samples_of(ecg, rate_hz)), *intake.finish()]
     return [each for each in found if not isinstance(each, Waveform)]
 
 

@@ -97,6 +97,7 @@ def _stored_history(number: int, reader: StoreReader) -> StreamHistory:
         stored.source, False, False, bool(stored.simulated), stored.origin, stored.af_spans_s
     )
     stream = Stream(stored.stream, opened, reader.engine_settings(number)[-1])
+    vars(stream).update(reader.names().get(number, {}))
     stream.number, stream.state = number, "ended"
     (history := StreamHistory(stream, is_stored=True)).restore(stored, reader)
     return history

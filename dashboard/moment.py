@@ -156,7 +156,7 @@ def _thinned(values: Floats, rate_hz: float) -> tuple[Floats, float]:
 def _shaded(history: StreamHistory, beats: FieldArray, view: View) -> list[dict[str, Any]]:
     """Noise and gaps, in order. Where they overlap they are joined, under the first one's words."""
     noise = ALERT_TITLES["poor_signal"]
-    stretches = [(end_s - ms / 1000, end_s, noise) for end_s, ms, poor in beats.tolist() if poor]
+    stretches = [(end_s - ms / 1000, end_s, noise) for end_s, ms, poor, _ in beats.tolist() if poor]
     stretches += [(gap.time, gap.time + gap.duration, f"Gap: {gap.reason}") for gap in history.gaps]
     stretches += [
         (each.raised.since, history.now_s if each.active else each.latest.since, ALERT_TITLES[kind])

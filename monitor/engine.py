@@ -81,16 +81,16 @@ class WardEngine:
         columns = (self.windows.counts.rows["accepted"], burdens["monitored_us"], burdens["af_us"])
         return zip(*(column[places].tolist() for column in columns), strict=True)
 
-    def state(self, slot: int) -> tuple[Any, ...]:
-        """What the rules and the rhythm model remember, and the window unless it is long."""
+    def state(self, slot: int) -> tuple[list[bytes], list[dict[str, Any]]]:
+        """The stream's row of each table, and each rule's memory. A long window is left out."""
         memories = [rule.memory for rule in self.alerter.rules[slot]]
         return [row.tobytes() for row in self._rows(slot)], memories
 
-    def restore(self, slot: int, state: tuple[Any, ...]) -> None:
-        for row, data in zip(self._rows(slot), state[0], strict=True):
+    def restore(self, slot: int, rows: list[bytes], memories: list[dict[str, Any]]) -> None:
+        for row, data in zip(self._rows(slot), rows, strict=True):
             row[...] = np.frombuffer(data, row.dtype).reshape(row.shape)
-        for rule, memory in zip(self.alerter.rules[slot], state[1], strict=True):
-            rule.memory = memory
+        for rule, memory in zip(self.alerter.rules[slot], memories, strict=True):
+            rule.memory.update(memory)
 
     def _rows(self, slot: int) -> list[FieldArray]:
         tables = (*self._tables, *self.alerter.tables)

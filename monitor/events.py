@@ -58,6 +58,8 @@ class AlertEvent(_Event, tag="alert"):
     detail: str = ""
     optical: bool = False
     paused: bool = False
+    cut_short: bool = False
+    """It cleared because its recording ended, and not because its cause did."""
 
 
 class GapEvent(_Event, tag="gap"):

@@ -1,35 +1,106 @@
-"""Copies a stream's running state to bytes and back.
+"""Copies a stream's running state to bytes and back: its rules, its window and its beat finders.
 
 A snapshot is only ever a shortcut. It is tied to the exact code and settings that made it, and is
-ignored by any other.
+ignored by any other. It is a pickle that may hold nothing but plain data, arrays, and instances of
+the classes in `STATE_MODULES`, so reading a store runs no code that is named in it.
 """
 
 import hashlib
+import io
+import pickle
+from collections import deque
+from enum import Enum
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import msgspec
+import numpy as np
 
-from monitor.alerts.register import AlertChange
 from monitor.stream import Stream
 from monitor.ward import Ward
 
+STATE_MODULES = (
+    "monitor.alerts.register",
+    "monitor.atrial.",
+    "monitor.ecg.",
+    "monitor.feed",
+    "monitor.finder_output",
+    "monitor.intake.detection",
+    "monitor.pulse.",
+)
 
-def capture(ward: Ward, stream: Stream) -> bytes:
+
+def capture(ward: Ward, stream: Stream, with_samples: bool = True) -> bytes:
+    """The beat finders hold the last few seconds of samples."""
     assert ward.engine
-    state = (ward.engine.state(stream.slot), list(stream.alerts.open.values()))
-    return _fingerprint(stream) + msgspec.msgpack.encode(state)
+    timeline, (rows, memories) = stream.timeline, ward.engine.state(stream.slot)
+    clock = (timeline.now_ms, timeline.in_gap, timeline.poor, stream.arrest_s)
+    detection = stream.intake.detection if with_samples else None
+    state = (rows, list(map(_if_plain, memories)), stream.alerts.open, clock, detection)
+    return _fingerprint(stream) + _dumps(state)
 
 
 def restore(ward: Ward, stream: Stream, snapshot: bytes) -> bool:
-    """False, with nothing changed, for a snapshot made by other code or settings."""
+    """False, with nothing changed, for a snapshot that is damaged, or is not for this stream."""
     assert ward.engine
     if not snapshot.startswith(fingerprint := _fingerprint(stream)):
         return False
-    state, alerts = msgspec.msgpack.decode(snapshot.removeprefix(fingerprint))
-    ward.engine.restore(stream.slot, state)
-    stream.alerts.open = {alert[1]: AlertChange(*alert) for alert in alerts}
+    try:
+        rows, memories, open_alerts, clock, detection = _loads(snapshot.removeprefix(fingerprint))
+        memories = [_loads(memory) if memory else {} for memory in memories]
+    except Exception:  # damaged bytes can raise anything
+        return False
+    ward.engine.restore(stream.slot, rows, memories)
+    timeline, stream.alerts.open, stream.intake.detection = stream.timeline, open_alerts, detection
+    timeline.now_ms, timeline.in_gap, timeline.poor, stream.arrest_s = clock
     return True
+
+
+def _if_plain(memory: dict[str, Any]) -> bytes:
+    """A rule that remembers anything else starts afresh after a restart."""
+    try:
+        return _dumps(memory) if memory else b""
+    except Exception:
+        return b""
+
+
+def _dumps(state: object) -> bytes:
+    _Writer(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(state)
+    return file.getvalue()
+
+
+def _loads(data: bytes) -> Any:
+    return _Reader(io.BytesIO(data)).load()
+
+
+def _array(data: bytes, dtype: str, shape: tuple[int, ...], is_scalar: bool) -> Any:
+    array = np.frombuffer(data, dtype).reshape(shape).copy()  # it refuses arrays of objects
+    return array[()] if is_scalar else array
+
+
+def _is_allowed(module: str, name: str) -> bool:
+    is_helper = (module, name) in ((__name__, _array.__name__), ("collections", deque.__name__))
+    return is_helper or module.startswith(STATE_MODULES)
+
+
+class _Writer(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biuf":
+            about = (value.dtype.str, value.shape, isinstance(value, np.generic))
+            return _array, (value.tobytes(), *about)
+        kind = value if isinstance(value, type) or value is _array else type(value)
+        if not _is_allowed(kind.__module__, kind.__name__):
+            raise pickle.PicklingError(f"a snapshot cannot hold a {kind.__name__}")
+        return (kind, (value.value,)) if isinstance(value, Enum) else NotImplemented
+
+
+class _Reader(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name) if _is_allowed(module, name) else None
+        if found is _array or (isinstance(found, type) and found.__module__ == module):
+            return found
+        raise pickle.UnpicklingError(f"a snapshot cannot hold {module}.{name}")
 
 
 def _fingerprint(stream: Stream) -> bytes:

@@ -41,7 +41,11 @@ class Stream:
 
         self.number = 0
         """The recording's."""
+        self.patient = ""
+        """The recording's name."""
         self.bed_label = ""
+        self.earlier_alerts = 0
+        """How many the bed had raised before. Ids go on from there."""
         self.paused_until_unix = 0.0
         self.thresholds: SettingsTable = {}
         """Its own changes, which lie over those for the whole ward."""

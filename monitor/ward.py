@@ -143,9 +143,17 @@ class Ward:
         """At the end of a stream's items: take the beats that were waiting for more."""
         self.place(stream, stream.intake.finish())
 
-    def end(self, stream: Stream, state: StreamState = "ended", detail: str = "") -> None:
+    def end(
+        self, stream: Stream, state: StreamState = "ended", detail: str = "", for_good: bool = False
+    ) -> None:
+        """With `for_good` it will never be resumed, so its open alerts end with it."""
         if stream.state == "started" and state == "ended":
             self.finish(stream)
+        if for_good and self._catch_up(stream):
+            for kind in [*stream.alerts.open]:
+                stream.alerts.clear(kind, stream.now_s)
+            for alert in self.tell_changes(stream):
+                alert.cut_short = True
         if stream.state == "started" and self._catch_up(stream):
             self._change_state(stream, state, detail)
 

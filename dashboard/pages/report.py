@@ -136,12 +136,11 @@ def render_report(reader: StoreReader, stored: StoredRecording, *, elapsed: bool
     chosen = _chosen_for_strips([each for each in episodes if each.judgement != "reject"])
     moments = [*_extremes(holter, whole), *map(_onset, chosen)]
     channels = reader.channels(stored.id)
-    controls = (each for each in reader.controls() if each.recording == stored.id)
-    labels = [each.value["label"] for each in controls if each.kind == "name"]
+    names = reader.names().get(stored.id, {})
     return TEMPLATES.get_template("report.html").render(
         recording=stored,
         name=without_folders(stored.stream),
-        label=labels[-1] if labels else "",
+        names=[each for each in (names.get("patient"), names.get("bed_label")) if each],
         holter=holter,
         when=when,
         whole=whole,

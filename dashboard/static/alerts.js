@@ -56,6 +56,7 @@ function whenAndHowLong(alert) {
     ? new Date(alert.at).toLocaleTimeString([], { hourCycle: "h23", timeZoneName: "short" })
     : new Times(alert.origin).withZone(alert.onset_s);
   if (alert.active) return `${when}, still on`;
+  if (alert.cut_short) return `${when}, still on when the recording ended`;
   return alert.length_s === null ? `${when}, ended` : `${when}, ended after ${duration(alert.length_s)}`;
 }
 

@@ -55,15 +55,27 @@ export async function openThresholds(query, title) {
   byId("thresholds").showModal();
 }
 
-export const changeBed = (name, change) => post(`/api/bed?${new URLSearchParams({ name })}`, change);
+// It names the recording too, so the monitor refuses it once the bed has passed to a new patient.
+const bedOf = (stream) => new URLSearchParams({ name: stream.name, recording: stream.number });
+
+export const changeBed = (stream, change) => post(`/api/bed?${bedOf(stream)}`, change);
 
 export function openBed(stream) {
-  const send = async (change, done) => report(byId("bed-status"), await changeBed(stream.name, change), done);
-  byId("label").value = stream.label;
-  byId("label-form").onsubmit = (event) => {
-    event.preventDefault();
-    send({ label: byId("label").value }, "Named.");
+  const send = async (change, done) => {
+    const answer = await changeBed(stream, change);
+    report(byId("bed-status"), answer, done);
+    return !answer.error;
   };
+  for (const field of ["label", "patient"]) {
+    byId(field).value = stream[field];
+    byId(`${field}-form`).onsubmit = (event) => {
+      event.preventDefault();
+      send({ [field]: byId(field).value }, "Saved.");
+    };
+  }
+  setText(byId("patient-note"), stream.vacant ? "For the recording that is to come." : "It heads this recording's report.");
+  setText(byId("discharge-words"), stream.patient ? `End the recording of ${stream.patient}?` : "End this recording?");
+  byId("next-patient").value = "";
   for (const button of byId("bed").querySelectorAll("[data-pause]")) {
     const pauseS = Number(button.dataset.pause);
     button.onclick = () => send({ pause_s: pauseS }, `${pauseWords({ alerts_paused_s: pauseS })}.`);
@@ -71,13 +83,14 @@ export function openBed(stream) {
   const ask = (isAsking) => { [byId("discharge").hidden, byId("discharge-question").hidden] = [isAsking, !isAsking]; };
   byId("discharge").onclick = () => ask(true);
   byId("keep").onclick = () => ask(false);
-  byId("confirm-discharge").onclick = () => {
+  byId("discharge-question").onsubmit = async (event) => {
+    event.preventDefault();
     ask(false);
-    send({ discharge: true }, "Discharged. The next beats start a new recording.");
+    if (await send({ discharge: true, patient: byId("next-patient").value }, "")) byId("bed").close();
   };
   byId("bed-thresholds").onclick = () => {
     byId("bed").close();
-    openThresholds(new URLSearchParams({ name: stream.name }), `Thresholds of ${stream.label || stream.name}`);
+    openThresholds(bedOf(stream), `Thresholds of ${stream.label || stream.name}`);
   };
   byId("discharge-row").hidden = !stream.live || stream.vacant;
   ask(false);

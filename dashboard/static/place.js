@@ -3,10 +3,15 @@
 import { Times } from "./times.js";
 
 const query = new URLSearchParams(location.search);
-const key = query.has("recording") ? "recording" : "name";
+const first = (...keys) => {
+  const key = keys.find((each) => query.has(each)) ?? "name";
+  return new URLSearchParams({ [key]: query.get(key) ?? "" });
+};
 
 // The query that names this page's stream to the monitor.
-export const which = new URLSearchParams({ [key]: query.get(key) ?? "" });
+export const which = first("recording", "name");
+// The same, but for its bed where the address has both.
+export const home = first("name", "recording");
 
 export const place = {
   stream: null, // as the monitor last described it

@@ -7,7 +7,7 @@ import {
   SYMBOLS, byId, capital, condition, duration, element, fixed, pauseWords, percent, plural, setText, showTags,
 } from "./display.js";
 import { chooseAlert, keepEpisodesFresh, step } from "./episodes.js";
-import { change, place, watch, which } from "./place.js";
+import { change, home, place, watch, which } from "./place.js";
 import { soundFor } from "./sound.js";
 import { clearCalipers, followNewest, freeze, goTo, moveBy, showStrips, turnPage } from "./strip.js";
 import { Times, offerTimeChoice } from "./times.js";
@@ -95,14 +95,15 @@ function showPlace() {
   if (momentS === null) showLatestValues(stream);
 }
 
-// So that a reload, or a link, shows the same moment. Browsers limit how often this may be done.
+// So that a reload, or a link, shows the same moment of the same recording, whoever has the bed by
+// then. Browsers limit how often this may be done.
 function keepInAddress() {
   clearTimeout(addressTimer);
   addressTimer = setTimeout(() => {
     const { momentS, chosen, reviewing } = place;
-    const more = { view: reviewing ? "review" : "monitor", at: momentS?.toFixed(2), alert: chosen?.id };
+    const more = { recording: place.stream?.number, view: reviewing ? "review" : "monitor", at: momentS?.toFixed(2), alert: chosen?.id };
     const known = Object.entries(more).filter(([, value]) => value && (reviewing || momentS !== null));
-    history.replaceState(null, "", `?${new URLSearchParams([...which, ...known])}`);
+    history.replaceState(null, "", `?${new URLSearchParams(Object.fromEntries([...home, ...known]))}`);
   }, 400);
 }
 
@@ -129,7 +130,7 @@ function showElsewhere(alerts, name) {
 
 function showHeader(stream, isRunning) {
   setText(byId("title"), stream.label || stream.name);
-  setText(byId("subtitle"), stream.label ? stream.name : "");
+  setText(byId("subtitle"), [stream.patient, stream.label && stream.name].filter(Boolean).join(" · "));
   document.title = `${stream.label || stream.name} · rrwatch`;
   showTags(byId("tags"), stream);
   setText(byId("rate-name"), stream.optical ? "Pulse rate" : "Heart rate");
@@ -165,7 +166,10 @@ function show({ stream, is_running: isRunning, alerts }) {
   const isSame = times.isKnown ? Math.abs(times.originS - place.times.originS) < 0.1 : !place.times.isKnown;
   change({ stream, times: isSame ? place.times : times });
   showHeader(stream, isRunning);
-  if (earlier && (earlier.recording !== stream.recording || stream.now_s < earlier.now_s - 1)) backToNow();
+  // A page that was opened at a moment of a bed's recording goes on to its next one, once it is live.
+  const isLive = earlier && place.momentS === null && !place.reviewing;
+  if (isLive && !isRunning && home.has("name")) return location.replace(`?${home}`);
+  if (earlier && (earlier.number !== stream.number || stream.now_s < earlier.now_s - 1)) backToNow();
   if (!earlier && (opening.has("at") || opening.has("view"))) {
     review(Number.parseFloat(opening.get("at")), opening.get("alert"));
     change({ reviewing: opening.get("view") !== "monitor" });
@@ -234,7 +238,7 @@ byId("show-review").onclick = () => {
 };
 for (const button of document.querySelectorAll(".back-to-now")) button.onclick = backToNow;
 byId("show-bed").onclick = () => openBed(place.stream);
-byId("resume").onclick = () => changeBed(place.stream.name, { pause_s: 0 });
+byId("resume").onclick = () => changeBed(place.stream, { pause_s: 0 });
 offerTimeChoice(() => change({ times: new Times(place.stream.origin) }));
 watch(["momentS", "reviewing", "times"], showPlace);
 watch(["momentS", "reviewing", "chosen"], keepInAddress);

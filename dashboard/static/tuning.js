@@ -93,11 +93,11 @@ byId("reset").onclick = () => {
 };
 byId("apply").onsubmit = async (event) => {
   event.preventDefault();
-  const [{ value: name, text }] = byId("beds").selectedOptions;
-  const answer = await post(`/api/tuning/apply?${new URLSearchParams(name ? { name } : {})}`, { values: values() });
-  const done = answer.changed ? `${plural(answer.changed, "threshold")} changed for ${name ? text : "all beds"}.` : "These are in force already.";
+  const [{ value: recording, text }] = byId("beds").selectedOptions;
+  const answer = await post(`/api/tuning/apply?${new URLSearchParams(recording ? { recording } : {})}`, { values: values() });
+  const done = answer.changed ? `${plural(answer.changed, "threshold")} changed for ${recording ? text : "all beds"}.` : "These are in force already.";
   report(byId("applied"), answer, done);
-  if (!name && !answer.error) for (const knob of knobs) knob.defaultValue = knob.value;
+  if (!recording && !answer.error) for (const knob of knobs) knob.defaultValue = knob.value;
   changed = true;
 };
 for (const [id, count] of [["all", most], ["none", 0]]) {

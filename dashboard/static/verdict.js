@@ -4,7 +4,7 @@ import { heading } from "./alerts.js";
 import { post } from "./connection.js";
 import { byId, duration, setText } from "./display.js";
 import { VERDICT_WORDS, loadEpisodes } from "./episodes.js";
-import { change, place, spanOf, watch, which, within } from "./place.js";
+import { change, place, spanOf, watch, within } from "./place.js";
 import { freeze, goTo } from "./strip.js";
 import { follow, inView } from "./viewport.js";
 
@@ -29,16 +29,15 @@ function say(words, isError = false) {
   byId("saved").className = isError ? "error" : "muted";
 }
 
-// Changes are sent in turn, so the last one made is the one that holds.
+// Changes are sent in turn, so the last one made is the one that holds. Each names its recording,
+// since the bed may have passed to a new patient by then.
 function save(verdict) {
   const { chosen, draft, stream } = place;
   const own = chosen.is_alert ? [chosen.onset_s, chosen.end_s] : [];
   const [onsetS, endS] = (draft ?? []).map((timeS, edge) => (timeS === own[edge] ? null : timeS));
   const body = { verdict, kind: byId("kind").value || "af", onset_s: onsetS, end_s: endS, note: byId("note").value };
-  // By number where there is one: the bed's name may have passed to a new patient since.
-  const target = stream.recording === null ? which : `recording=${stream.recording}`;
   saving = saving.then(async () => {
-    const answer = await post(`/api/verdict?${target}`, { ...body, id: chosen.id });
+    const answer = await post(`/api/verdict?recording=${stream.number}`, { ...body, id: chosen.id });
     if (answer.error) return say(`Not saved: ${answer.error}.`, true);
     const isOnCard = place.chosen === chosen || place.chosen?.id === answer.id;
     chosen.id = answer.id;

@@ -1,14 +1,15 @@
 // The front page: a tile per stream, and the one list of alerts.
 
 import { acknowledge, inBrief, isShowing, listAlerts, showBanner, showChips, showInBanner } from "./alerts.js";
-import { poll, request } from "./connection.js";
+import { poll } from "./connection.js";
 import { openThresholds } from "./controls.js";
 import {
-  PRIORITIES, byId, condition, duration, element, fixed, pauseWords, percent, plural, reconcile, setText, showTags,
+  PRIORITIES, byId, condition, duration, fixed, pauseWords, percent, plural, reconcile, setText, showTags,
   streamAddress,
 } from "./display.js";
+import { openRecordings } from "./recordings.js";
 import { soundFor } from "./sound.js";
-import { elapsed, offerTimeChoice } from "./times.js";
+import { offerTimeChoice } from "./times.js";
 
 const FEW_STREAMS = 6;
 const SPARKLINE_TOP = 1.4;
@@ -35,6 +36,7 @@ function updateTile(tile, stream) {
   ];
   tile.className = ["tile panel", ...classes.filter(Boolean)].join(" ");
   setText(tile.querySelector(".name"), stream.label || stream.name);
+  setText(tile.querySelector(".patient"), stream.patient);
   showTags(tile.querySelector(".tags"), stream);
   setText(tile.querySelector(".rate-name"), stream.optical ? "Pulse rate" : "Heart rate");
   setText(tile.querySelector("output.probability"), percent(stream.af_probability, 0));
@@ -79,7 +81,7 @@ function show(ward) {
   byId("paused").hidden = !ward.paused;
   setText(byId("paused"), `Alerts are paused on ${plural(ward.paused, "bed")}`);
 
-  const link = (anchor, alert) => { anchor.href = streamAddress(alert.stream, { at: alert.onset_s, alert: alert.id }); };
+  const link = (anchor, alert) => { anchor.href = streamAddress(alert.stream, { recording: alert.number, at: alert.onset_s, alert: alert.id }); };
   listAlerts(ward.alerts, { withStream: true, canAcknowledge: true, link });
   setText(byId("listed"), ward.listed ? String(ward.listed) : "");
   const ended = ward.alerts.filter((alert) => !alert.active);
@@ -87,25 +89,7 @@ function show(ward) {
   soundFor(ward.alerts);
 }
 
-async function showRecordings() {
-  const { recordings = [] } = await request(`/api/recordings?${searched()}`);
-  const rows = recordings.map((each) => {
-    const cells = [
-      String(each.recording),
-      element("a", { href: `/stream?recording=${each.recording}` }, each.name + (each.simulated ? " (simulated)" : "")),
-      new Date(1000 * each.created_unix).toLocaleString([], { hourCycle: "h23", timeZoneName: "short" }),
-      elapsed(each.duration_s),
-      each.beats.toLocaleString(),
-      element("a", { href: `/stream?recording=${each.recording}&view=review&at=0` }, "Review"),
-      element("a", { href: `/report?recording=${each.recording}` }, "Report"),
-    ];
-    return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
-  });
-  byId("recordings").querySelector("tbody").replaceChildren(...rows);
-  byId("recordings").showModal();
-}
-
-byId("show-recordings")?.addEventListener("click", showRecordings);
+byId("show-recordings")?.addEventListener("click", () => openRecordings(byId("search").value));
 byId("show-thresholds").onclick = () => openThresholds("", "Thresholds of all beds");
 offerTimeChoice(() => {});
 poll(() => `/api/ward?${searched()}`, 700, show);

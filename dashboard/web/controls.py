@@ -47,11 +47,18 @@ def table_title(name: str) -> str:
 
 class ControlRoute(Route):
     def bed(self) -> Stream:
+        """The running one in `name` or `recording`. Given both, they must still go together."""
         # Exactly as given: `get_query_argument` would strip the name, and find another bed.
         name = self.request.query_arguments.get("name", [b""])[0].decode(errors="replace")
-        if name not in self.board.hub.beds:
-            raise HTTPError(404, "no bed of this name is being monitored")
-        return self.board.hub.beds[name].stream
+        beds, number = self.board.hub.beds, self.get_query_argument("recording", None)
+        if number is None:
+            if name not in beds:
+                raise HTTPError(404, "no bed of this name is being monitored")
+            return beds[name].stream
+        for history in beds.values():
+            if str(history.stream.number) == number and name in ("", history.stream.name):
+                return history.stream
+        raise HTTPError(409, "that recording has ended, and its bed may have another patient now")
 
     def scope(self) -> Stream | None:
         """The bed in `name`, or None for all of them."""
@@ -72,21 +79,30 @@ class ControlRoute(Route):
 
 class BedChange(msgspec.Struct, forbid_unknown_fields=True):
     label: str | None = None
+    patient: str | None = None
+    """The recording's name. Beside `discharge`, that of the next recording."""
     pause_s: float | None = None
     discharge: bool = False
 
 
 class Bed(ControlRoute):
     async def post(self) -> None:
-        stream, change, hub = self.bed(), self.body_as(BedChange), self.board.hub
-        if (change.label is not None) + (change.pause_s is not None) + change.discharge != 1:
-            raise InputError("give one of label, pause_s and discharge")
-        if change.label is not None:
-            controls.label_bed(hub, stream, change.label)
+        change, hub = self.body_as(BedChange), self.board.hub
+        wishes = (change.label, change.pause_s, change.discharge or change.patient)
+        if sum(each is not None for each in wishes) != 1:
+            raise InputError("give one of label, patient, pause_s and discharge")
+        if change.discharge:
+            controls.discharge(hub, self.bed(), change.patient or "")
         elif change.pause_s is not None:
-            controls.pause_alerts(hub, stream, change.pause_s)
+            controls.pause_alerts(hub, self.bed(), change.pause_s)
         else:
-            controls.discharge(hub, stream)
+            # By its number alone, a recording can be named after it has ended too.
+            is_by_number = self.request.query_arguments.keys() - {"token"} == {"recording"}
+            stream = (await self.history()).stream if is_by_number else self.bed()
+            if change.label is not None:
+                controls.label_bed(hub, stream, change.label)
+            else:
+                controls.name_recording(hub, stream, change.patient or "")
         self.reply(await self.stored())
 
 

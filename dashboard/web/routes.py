@@ -17,6 +17,7 @@ from monitor.live.controls import acknowledge
 from monitor.live.history import StreamHistory
 from monitor.pace import parse_speed
 from monitor.paths import as_unicode, without_folders
+from monitor.store.reader import StoreReader
 
 Body = TypeVar("Body")
 
@@ -100,21 +101,28 @@ class StreamRoute(Route):
 
 class Recordings(Route):
     async def get(self) -> None:
-        stored = await self.board.read_store(lambda reader: reader.recordings()) or []
         wanted = self.get_query_argument("search", "").casefold()
-        stored = [each for each in stored if wanted in each.stream.casefold()]
-        recordings = [
-            {
+        self.reply({"recordings": await self.board.read_store(partial(_listed, wanted)) or []})
+
+
+def _listed(wanted: str, reader: StoreReader) -> list[dict[str, Any]]:
+    """The latest recordings that have `wanted` in their stream, bed's label or name."""
+    names, found = reader.names(), []
+    for each in reversed(reader.recordings()):
+        own = names.get(each.id, {})
+        if wanted in "\n".join((each.stream, *own.values())).casefold():
+            row = {
                 "recording": each.id,
                 "name": each.stream,
+                "label": own.get("bed_label", ""),
+                "patient": own.get("patient", ""),
                 "simulated": bool(each.simulated),
                 "created_unix": each.created_unix,
                 "duration_s": each.end_s,
                 "beats": each.progress.beat,
             }
-            for each in stored[: -MAX_LISTED_RECORDINGS - 1 : -1]
-        ]
-        self.reply({"recordings": recordings})
+            found.append(row)
+    return found[:MAX_LISTED_RECORDINGS]
 
 
 class Report(Route):

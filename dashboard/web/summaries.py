@@ -76,7 +76,9 @@ def tile(history: StreamHistory) -> Summary:
     showing = {id_: each for id_, each in history.listed.items() if each.active or each.is_news}
     return {
         "name": stream.name,
+        "number": stream.number,
         "label": stream.bed_label,
+        "patient": stream.patient,
         "simulated": stream.opened.simulated,
         "optical": stream.optical,
         "contact": stream.intake.contact,
@@ -137,6 +139,7 @@ def alert(episode: ShownAlert, stream: Stream) -> Summary:
     return {
         "id": raised.id,
         "stream": raised.stream,
+        "number": stream.number,
         "label": stream.bed_label,
         "kind": raised.kind,
         "title": ALERT_TITLES.get(raised.kind, raised.kind),
@@ -144,6 +147,7 @@ def alert(episode: ShownAlert, stream: Stream) -> Summary:
         "priority": episode.priority,
         "active": episode.active,
         "acknowledged": episode.acknowledged,
+        "cut_short": latest.cut_short,
         "is_news": episode.is_news,
         "paused": bool(_paused_for_s(stream)),
         "raised_s": raised.time,
@@ -161,7 +165,7 @@ def _in_order(episodes: dict[str, ShownAlert], stream: Stream) -> list[Summary]:
 
 
 def _names(stream: Stream) -> str:
-    return f"{stream.name}\n{stream.bed_label}"
+    return f"{stream.name}\n{stream.bed_label}\n{stream.patient}"
 
 
 def _paused_beds(hub: Hub) -> set[str]:

@@ -114,7 +114,7 @@ class TuningPage(TuningRoute):
             "names": names,
             "chosen": [name for name in self.get_query_arguments("record") if name in names]
             or names[:3],
-            "beds": {name: each.stream.bed_label or name for name, each in beds},
+            "beds": {each.stream.number: each.stream.bed_label or name for name, each in beds},
             "table_title": table_title,
             "most": MAX_RECORDS,
             "knobs": [(knob, knob.value_in(settings)) for knob in knobs_in_use(settings)],

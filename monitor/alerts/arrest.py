@@ -1,11 +1,14 @@
 """The arrest rule: a connected ECG that shows no heartbeat. Intervals alone never raise it."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from monitor.alerts.kernel import rule_kernel
+from monitor.alerts.register import AlertChange
 from monitor.alerts.rule import Evidence, KernelRule, Rule, RulePriority, rule_state
 from monitor.batch import FieldArray, Fields, Observations
+from monitor.events import AlertKind
 from monitor.feed import Arrest, Signal
 
 
@@ -76,6 +79,10 @@ class ArrestRule(KernelRule):
 
     def turn(self, beat: Fields, seen: Observations) -> None:
         self._clear_all(self.state["back_since_s"])
+
+    def resume(self, found: Mapping[AlertKind, AlertChange], now_s: float) -> None:
+        if self.is_open and not self.state["last_s"]:  # stored beats do not show how long it lasted
+            self.state["last_s"] = now_s
 
     def _clear_all(self, since_s: float) -> None:
         for kind in [kind for kind in self.alerts.open if kind in self.kinds]:

@@ -54,12 +54,14 @@ class EcgBeatFinder:
                 self._fuse(max(min(times_s), times_s[0] - BLOCK_S) + ROUNDING_S)
         return self._fusion.output.hand_over()
 
-    def skip(self, duration_s: float, reason: str) -> list[Detected]:
+    def skip(self, duration_s: float, reason: str, same_leads: bool = False) -> list[Detected]:
         """Pass over samples that were lost. No interval spans them."""
         if not 0 <= duration_s < inf:
             raise ValueError(f"cannot skip {duration_s} s")
         found = self.finish()
         for reader in self._readers:
+            if same_leads and isinstance(reader, LeadReader):
+                reader.hold_still(duration_s)
             reader.skip(duration_s)
         self._fusion.skip(Gap(reason, duration_s))
         return found + self._fusion.output.hand_over()

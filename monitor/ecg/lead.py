@@ -84,6 +84,15 @@ class LeadReader:
             self._stop()
         return self._hand_over()
 
+    def hold_still(self, duration_s: float) -> None:
+        """Between `finish` and `skip`: keep what a beat is like, so that a quiet trace after the
+        gap is still known for an arrest."""
+        if self._contact is Contact.LIVE:
+            self._stopped_s += duration_s
+            if not self._noted:
+                self._noted = True
+                self._note_trace_before_silence()
+
     def skip(self, duration_s: float) -> None:
         """Only after `finish`."""
         self._origin_s += duration_s

@@ -7,15 +7,17 @@ detection  the beats of a waveform          limits     how far any clock may sli
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from msgspec import structs
 
+from monitor.arrays import Floats
 from monitor.feed import (
     Beats,
+    Channel,
     Decoded,
     Detected,
     Gap,
@@ -72,8 +74,8 @@ class Intake:
         self._repeats = Repeats({})
         self._intervals = IntervalChecker(self._warn)
         self._rates = Rates(self._warn)
-        self._detection: Detection | None = None
-        self._signal = GOOD
+        self.detection: Detection | None = None
+        self.signal = GOOD
         """What the device or its waveform last showed. An outage hides it while it lasts."""
         self._interruption = _Interruption()
         self._arrival_s = 0.0
@@ -101,8 +103,8 @@ class Intake:
         """Plain JSON, for `resume`."""
         state = self._repeats.state()
         state |= self._clock.state()
-        if self._signal.state != "good":
-            state["signal"] = [self._signal.state, self._signal.reason]
+        if self.signal.state != "good":
+            state["signal"] = [self.signal.state, self.signal.reason]
         if self._intervals.unit:
             state["unit"] = self._intervals.unit
         if self._interruption.loss:
@@ -122,11 +124,21 @@ class Intake:
             loss = kept.get("broken", "") if state else STOPPED
             self._interruption = _Interruption(STOPPED, loss, is_restart=True)
         self._repeats = Repeats(kept)
-        self._signal = Signal(*kept.get("signal", ("good", "")))
+        self.signal = Signal(*kept.get("signal", ("good", "")))
         # The first release kept the unit in the name of the format.
         was_seconds = kept.get("format", "").endswith(" in s")
         was_ms = kept.get("format", "").endswith(" in ms")
         self._intervals.unit = kept.get("unit", "s" if was_seconds else "ms" if was_ms else None)
+
+    def catch_up(self, channels: tuple[Channel, ...], values: list[Floats], from_s: float) -> Taken:
+        """After `resume`: find the beats of stored samples again, to go on as if never stopped.
+
+        They follow on from `detection`. If there is none, a new one starts at `from_s`.
+        """
+        if not self.detection:
+            self.detection, self.signal = _new_detection(channels, from_s), GOOD
+        self._rates.earlier_hz = channels[0].rate_hz
+        return self._noting_signal([*self.detection.push(values)])
 
     def take_over_from(self, earlier: "Intake") -> None:
         """Start at second 0 with the same device, whose repeats are still known as such."""
@@ -154,7 +166,7 @@ class Intake:
         span_s = sum(map(_span_s, content))
         since.loss = self._repeats.take(packet, span_s, clock.place_of(packet)) or since.loss
 
-        taken: Taken = [self._signal] if since.link_is_down else []
+        taken: Taken = [self.signal] if since.link_is_down else []
         since.link_is_down = False
         news = self._device_news(packet)
         taken += self._values(packet, news, content, span_s) if content else self._place(news)
@@ -170,14 +182,15 @@ class Intake:
         clock, since, is_sampled = self._clock, self._interruption, isinstance(content[-1], Samples)
         if gap := clock.gap_before(packet, span_s, since.loss, since.outage, is_sampled):
             opening.insert(0, gap)
-        elif is_sampled and clock.now_s and not self._detection:
+        elif is_sampled and clock.now_s and not self.detection:
             opening.insert(0, Gap("beat detection started again"))
         if since.is_restart:
             self._offset_s = clock.now_s + (gap.duration_s if gap else 0.0)
-        since.outage, since.loss, since.is_restart, since.queued = "", "", False, False
+        since.outage, since.loss, since.queued = "", "", False
         if 0 < packet.start_s <= LONGEST_GAP_S and not clock.now_s:
             content = _starting_at(packet.start_s - self._offset_s, content)
         taken = self._place(opening + content)
+        since.is_restart = False
         self._check_speed(packet, content[-1], span_s)
         if clock.heard(packet):
             self._new_origin_unix = clock.origin_unix
@@ -192,7 +205,7 @@ class Intake:
         if packet.contact is not None:
             self.contact = packet.contact
             # A waveform shows its own quality.
-            if packet.contact == (self._signal == NO_CONTACT) and not self._detection:
+            if packet.contact == (self.signal == NO_CONTACT) and not self.detection:
                 news.append(GOOD if packet.contact else NO_CONTACT)
                 if packet.contact and not self._interruption.loss:
                     self._interruption.loss = "skin contact was lost"
@@ -232,14 +245,14 @@ class Intake:
                 taken += self._gap(item)
             else:
                 # A device that marks every packet says the same again and again.
-                is_news = item != self._signal or item.state == "lost" or not self._clock.is_live
+                is_news = item != self.signal or item.state == "lost" or not self._clock.is_live
                 taken += self._noting_signal([item]) if is_news else []
         return taken
 
     def _beats(self, beats: Beats) -> Taken:
-        last = self._end_detection() if self._detection else []
-        if self._signal.state == "lost":
-            self._signal = GOOD
+        last = self._end_detection() if self.detection else []
+        if self.signal.state == "lost":
+            self.signal = GOOD
         if beats.time_s is None:
             self._clock.now_s += _span_s(beats)
         elif len(beats.time_s):
@@ -250,29 +263,28 @@ class Intake:
 
     def _samples(self, samples: Samples) -> Taken:
         taken: Taken = []
-        if self._detection and self._detection.channels != samples.channels:
+        if self.detection and self.detection.channels != samples.channels:
             taken += [*self._end_detection(), Gap("the channels changed")]
-        if not self._detection:
-            from monitor.intake.detection import Detection  # it loads numba
-
-            self._detection = Detection(samples.channels, self._clock.now_s)
-            taken += [] if self._signal == GOOD else [GOOD]  # a new finder assumes it
-        taken += self._detection.push(samples.values)
-        self._clock.now_s = self._detection.now_s
+        if not self.detection:
+            self.detection = _new_detection(samples.channels, self._clock.now_s)
+            taken += [] if self.signal == GOOD else [GOOD]  # a new finder assumes it
+        taken += self.detection.push(samples.values)
+        self._clock.now_s = self.detection.now_s
         return self._noting_signal(taken)
 
     def _gap(self, gap: Gap) -> Taken:
         if gap.duration_s:  # or occasional damaged lines would keep the rate from being measured
             self._rates.restart()
-        if not self._detection:
+        if not self.detection:
             self._clock.now_s += gap.duration_s
             return [gap]
-        taken: Taken = [*self._detection.skip(gap.duration_s, gap.reason)]
-        self._clock.now_s = self._detection.now_s
+        same_leads = self._interruption.is_restart  # only the monitor was away
+        taken: Taken = [*self.detection.skip(gap.duration_s, gap.reason, same_leads)]
+        self._clock.now_s = self.detection.now_s
         return self._noting_signal(taken)
 
     def _end_detection(self) -> Taken:
-        detection, self._detection = self._detection, None
+        detection, self.detection = self.detection, None
         last: Taken = [*detection.finish()] if detection else []
         if self._new_origin_unix is not None:
             self._date(last, self._new_origin_unix)
@@ -281,7 +293,7 @@ class Intake:
     def _noting_signal(self, taken: Taken) -> Taken:
         for item in taken:
             if isinstance(item, Signal):
-                self._signal = item
+                self.signal = item
         return taken
 
     def _check_speed(self, packet: Packet, last: Settled, span_s: float) -> None:
@@ -306,6 +318,12 @@ class Intake:
                     taken[index] = replace(item, unix_time_s=origin_unix + end_s)
                 self._new_origin_unix = None
                 return
+
+
+def _new_detection(channels: tuple[Channel, ...], start_s: float) -> "Detection":
+    from monitor.intake.detection import Detection  # it loads numba
+
+    return Detection(channels, start_s)
 
 
 def _span_s(item: Settled | Detected | Waveform) -> float:

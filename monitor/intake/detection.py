@@ -45,11 +45,11 @@ class Detection:
     @property
     def now_s(self) -> float:
         """The time of the next sample."""
-        return self._next_s(0)
+        return self.next_s(0)
 
     def push(self, values: Sequence[Floats]) -> list[Detected | Waveform]:
         waveforms = [
-            Waveform(self._next_s(index), channel, values[index], index)
+            Waveform(self.next_s(index), channel, values[index], index)
             for index, channel in enumerate(self.channels)
             if len(values[index])
         ]
@@ -57,16 +57,17 @@ class Detection:
         thinned = [thinner.push(new) for thinner, new in zip(self._thinners, values, strict=True)]
         return [*waveforms, *self._atrial.push(thinned, self._finder.push(thinned))]
 
-    def skip(self, duration_s: float, reason: str) -> list[Detected]:
+    def skip(self, duration_s: float, reason: str, same_leads: bool = False) -> list[Detected]:
+        """With `same_leads`, no electrode is thought to have moved, however long the gap."""
         self._start_s += duration_s
         unused_s = [thinner.drop_rest() for thinner in self._thinners]
         skipped_s = duration_s + unused_s[0]
-        return self._atrial.skip(skipped_s, self._finder.skip(skipped_s, reason))
+        return self._atrial.skip(skipped_s, self._finder.skip(skipped_s, reason, same_leads))
 
     def finish(self) -> list[Detected]:
         return self._atrial.scored(self._finder.finish())
 
-    def _next_s(self, index: int) -> float:
+    def next_s(self, index: int) -> float:
         return self._start_s + self._counts[index] / self.channels[index].rate_hz
 
 

@@ -25,6 +25,8 @@ LEAD_OFF = Signal("lost", "a lead is off")
 class Rates:
     def __init__(self, warn: WarnOnce) -> None:
         self._warn = warn
+        self.earlier_hz = 0.0
+        """The rate before a restart. A new measurement that agrees with it leaves it as it was."""
         self._measured_hz = 0.0
         self._held: list[Samples] = []
         self._lead_is_off = False
@@ -72,6 +74,8 @@ class Rates:
         measured_hz = self._per_second(len(samples.values[0]), arrival_s)
         if measured_hz is None and sum(len(s.values[0]) for s in self._held) <= MOST_HELD_SAMPLES:
             return found
+        if measured_hz and abs(self.earlier_hz / measured_hz - 1) <= RATE_TOLERANCE:
+            measured_hz = self.earlier_hz
         self._measured_hz = self._usable_hz(round(measured_hz or np.inf, 1), samples)
         found.append(self._clocked(self._held))
         self.restart()

@@ -10,7 +10,7 @@ from typing import Any
 from monitor.config_tables import SettingsTable, merged, refuse_unknown_keys
 from monitor.errors import InputError
 from monitor.live.hub import Hub
-from monitor.live.orders import in_words, obey
+from monitor.live.orders import in_words
 from monitor.settings import MeasuringSettings
 from monitor.stream import Stream
 
@@ -22,10 +22,14 @@ FIXED_TABLES = MeasuringSettings.__struct_fields__
 
 
 def label_bed(hub: Hub, stream: Stream, label: str) -> None:
-    label = " ".join(label.split())
-    if len(label) > LONGEST_LABEL or not label.replace("\u200d", "").isprintable():
-        raise InputError(f"a bed's name is at most {LONGEST_LABEL} printable characters")
-    _order(hub, stream, "name", label=label)
+    """A bed's later recordings keep its label. For an earlier one, this corrects that alone."""
+    is_in_bed = stream.name in hub.beds and hub.beds[stream.name].stream is stream
+    _order(hub, stream, "name" if is_in_bed else "bed", label=_checked(label, "a bed's label"))
+
+
+def name_recording(hub: Hub, stream: Stream, patient: str) -> None:
+    """On a vacant bed, this names the recording that is to come."""
+    _order(hub, stream, "patient", label=_checked(patient, "a recording's name"))
 
 
 def pause_alerts(hub: Hub, stream: Stream, duration_s: float) -> None:
@@ -35,11 +39,14 @@ def pause_alerts(hub: Hub, stream: Stream, duration_s: float) -> None:
     _order(hub, stream, "pause", duration_s=duration_s)
 
 
-def discharge(hub: Hub, stream: Stream) -> None:
+def discharge(hub: Hub, stream: Stream, next_patient: str = "") -> None:
+    next_patient = _checked(next_patient, "a recording's name")
     if not stream.opened.live:
         raise InputError(f"{stream.name} is a replay; only a live bed can be discharged")
-    _order(hub, stream, "discharge")
-    hub.discharge(stream)
+    if stream.state != "vacant":
+        stream = hub.discharge(stream)
+    if next_patient:
+        name_recording(hub, stream, next_patient)
 
 
 def acknowledge(hub: Hub, name: str, alert_id: str) -> bool:
@@ -83,17 +90,20 @@ def _retune(hub: Hub, stream: Stream) -> None:
     settings, pace = hub.orders.settings_with(stream.thresholds), stream.opened.pace
     if settings == stream.settings:
         return
-    if pace and hub.recorder and hub.recorder.tracks[stream.name].is_behind:
+    if pace and hub.beds.recorder and hub.beds.recorder.tracks[stream.name].is_behind:
         # What lies ahead is stored under the old thresholds, so the replay starts afresh.
         pace.seek(stream.now_s, played_s=math.inf)
     elif stream.state in ("vacant", "started"):
         hub.ward.retune(stream, settings)
 
 
+def _checked(text: str, what: str) -> str:
+    text = " ".join(text.split())
+    if len(text) > LONGEST_LABEL or not text.replace("\u200d", "").isprintable():
+        raise InputError(f"{what} is at most {LONGEST_LABEL} printable characters")
+    return text
+
+
 def _order(hub: Hub, stream: Stream | None, kind: str, **value: Any) -> None:
-    name, number = (stream.name, stream.number) if stream else (None, None)
-    control = hub.store_control(name, number, kind, value)
-    hub.orders.note(control)
-    if stream:
-        obey(stream, control)
-    log.info("[%s] %s", name or "all beds", in_words(control))
+    control = hub.beds.order(stream, kind, **value)
+    log.info("[%s] %s", control.stream or "all beds", in_words(control))

@@ -168,6 +168,8 @@ class StreamHistory:
         self.listed: dict[str, ShownAlert] = {}
         """The episodes that are on, or that nobody has acknowledged."""
         self.alerts_raised = self.alert_changes = 0
+        self.acknowledged: dict[str, int] = {}
+        """For a replay, which may raise them again: each id, with the urgency that it then had."""
         self.verdicts: dict[str, Verdict] = {}
         """By id. Only a monitor with no store keeps them here."""
         self.version = 0
@@ -289,6 +291,10 @@ class StreamHistory:
         if episode is None:
             return
         episode.change(alert)
+        urgency = URGENCY[episode.worst.priority]
+        if alert.state == "acknowledged" and self.stream.opened.pace:
+            self.acknowledged[alert.id] = urgency
+        episode.acknowledged |= urgency >= self.acknowledged.get(alert.id, len(URGENCY))
         is_listed = episode.active or not episode.acknowledged
         for group, belongs in ((self.active, episode.active), (self.listed, is_listed)):
             if belongs:

@@ -10,23 +10,22 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
-from typing import Any, Protocol
+from typing import Protocol
 
 from monitor.alerts.register import Cause
 from monitor.backoff import Backoff
 from monitor.errors import InputError, RefusedError
 from monitor.events import AlertKind, Event, StreamState
 from monitor.feed import Batch, Beats, Opened, Retired, Source
-from monitor.live.history import DAY_OF_BEATS, FEW_BEATS, StreamHistory, show
+from monitor.live.beds import Beds
+from monitor.live.history import StreamHistory, show
 from monitor.live.journal import Journal
-from monitor.live.orders import Orders
 from monitor.live.outbox import Outbox
 from monitor.paths import as_unicode
 from monitor.settings import EngineSettings
 from monitor.store.reader import StoredRecording
-from monitor.store.recorder import Recorder
-from monitor.store.resume import resume, resume_intake
-from monitor.store.rows import Control
+from monitor.store.resume import cut_short
+from monitor.store.rows import Rows, event_row
 from monitor.stream import Stream
 from monitor.ward import Ward, WardItem
 
@@ -39,9 +38,6 @@ STEPS_PER_TICK, LONGEST_TICK_S, TURN_S = 40, 0.02, 0.002
 # Having caught up, the hub rests for a few times as long as it worked. A lone stream's next message
 # is not yet due by then, while a busy ward's messages gather into ticks that cost less for each.
 REST_PER_WORK, LONGEST_REST_S = 3, 0.05
-# A day of history takes 2 MB. For further streams, pages read all but the latest from the store.
-STREAMS_WITH_A_DAY = 32
-MAX_RETIRED_IN_MEMORY = 200
 
 
 class Output(Protocol):
@@ -79,11 +75,9 @@ class Hub:
         """`specs` name the sources to come, whose stored orders are taken up again."""
         self.ward = Ward(settings, unix_now=time.time)
         self.journal = journal
-        self.recorder = Recorder(self.ward) if journal else None
-        controls = journal.reader.controls() if journal else ()
-        self.orders = Orders(self.ward.settings, set(map(resume_key, specs)), controls)
+        self.beds = Beds(self.ward, journal, set(map(resume_key, specs)))
+        self.orders = self.beds.orders
         self.feeds: list[Feed] = []
-        self.beds: dict[str, StreamHistory] = {}
         self.itself = StreamHistory(self.ward.admit(MONITOR, Opened("rrwatch")))
         self.outputs = list(outputs)
         self.outboxes: list[Outbox] = []
@@ -91,12 +85,9 @@ class Hub:
         self.failures: list[Exception] = []
         self.stopped: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         """Fails if an output does, which no stream can be blamed for."""
-        self._retired: dict[str, None] = {}
         self._resumable: defaultdict[str | None, dict[str, StoredRecording]] = defaultdict(dict)
-        stored = journal.reader.recordings() if journal else []
-        for each in stored:
+        for each in journal.reader.recordings() if journal else ():
             self._resumable[each.resume_key][each.stream] = each  # the latest of each stream
-        self._numbers = count(max((each.id for each in stored), default=0) + 1)
         self._most_intervals = STEPS_PER_TICK * settings.measures.step
         self._turn_ends_s = 0.0
 
@@ -106,12 +97,18 @@ class Hub:
         self.feeds.append(feed)
         states = {}
         for name, stored in self._resumable.pop(feed.resume_key, {}).items():
-            is_recent = time.time() - stored.progress.updated_unix < resume_within_s
-            has_left = any(each.kind == "discharge" for each in self.orders.stored[stored.id])
-            if is_recent and not has_left and name not in self.beds:
-                stream = self._resume(feed, stored)
-                if (state := resume_intake(stream.intake, stored)) is not None:
-                    states[name] = state
+            orders = {control.kind: control for control in self.orders.stored[stored.id]}
+            if "ended" in orders or name in self.beds:
+                continue
+            left = orders.get("discharge")
+            heard_unix = left.written_unix if left else stored.progress.updated_unix
+            if time.time() - heard_unix >= resume_within_s:
+                self._close(stored)
+                continue
+            if (state := self.beds.resume(stored, left)) is not None:
+                states[name] = state
+            feed.beds[name] = self.beds[name]
+            self.commit()
         source.resume(states)
         return feed
 
@@ -176,14 +173,13 @@ class Hub:
         """Show and store the ward's results. Once they are safe, events go out, and then `then`."""
         has_beats, results = self.ward.uncollected, self.ward.collect()
         show(results, self.history)
-        rows = self.recorder.rows(results) if self.recorder else []
-        tell = partial(self._tell, results.events, then)
+        rows = self.beds.recorder.rows(results) if self.beds.recorder else []
         if self.journal is None or (self.itself.stream in results.streams and not rows):
-            tell()  # the monitor's own alerts must not wait for a store that may be the trouble
+            self._tell(
+                results.events, then
+            )  # its own alerts may be about the store, so cannot wait
         elif results.events or then or has_beats:
-            self.journal.add(rows, tell)
-            for outbox in self.outboxes if results.events else ():
-                outbox.put([row[-1] for table, row in rows if table == "alerts"])
+            self._store(self.journal, rows, results.events, then)
         elif rows:
             self.journal.add_soon(rows)
         for stream, error in results.failures.items():
@@ -197,22 +193,14 @@ class Hub:
         self.ward.switch(history.stream, kind, cause)
         self.commit()
 
-    def store_control(
-        self, name: str | None, number: int | None, kind: str, value: dict[str, Any]
-    ) -> Control:
-        control = Control(
-            time.time(), name, number, kind, value | {"sources": self.orders.source_keys}
-        )
-        if self.journal:
-            self.journal.add(control.rows(), lambda: None)
-        return control
-
-    def discharge(self, stream: Stream) -> None:
-        """End a live stream's recording. The bed stands empty until its device next sends."""
-        self._end(stream, "ended", "discharged")
-        feed, name = self._place_of(stream)
-        vacant = self._admit(feed, name, stream.name, replace(stream.opened, origin=None))
-        vacant.intake.take_over_from(stream.intake)
+    def discharge(self, stream: Stream) -> Stream:
+        """End a live stream's recording. Returns the vacant one that takes its place."""
+        self._end(stream, "ended", "discharged", for_good=True)
+        earlier, vacant = self.beds[stream.name], self.beds.discharge(stream)
+        for feed in self.feeds:
+            names = [name for name, history in feed.beds.items() if history is earlier]
+            feed.beds |= dict.fromkeys(names, self.beds[stream.name])
+        return vacant
 
     def recordings_in_use(self) -> set[int]:
         return {history.stream.number for history in self.beds.values()}
@@ -247,81 +235,34 @@ class Hub:
             return
         self.commit()
         if earlier:
-            stream = self._wind_back(feed, name, earlier.stream, opened)
+            if not self.beds.keeps_its_alerts(earlier.stream):
+                self._end(earlier.stream, "ended", "", for_good=True)
+            stream = self.beds.wind_back(earlier.stream, opened)
         else:
             names = (plain if n == 1 else f"{plain} ({n})" for n in count(1))
-            stream = self._admit(feed, name, next(filter(self._is_free, names)), opened)
+            bed = next(each for each in names if each != MONITOR and self.beds.is_free(each))
+            is_resumable = opened.is_device and bed == name
+            stream = self.beds.admit(bed, opened, feed.resume_key if is_resumable else None)
+        feed.beds[name] = self.beds[stream.name]
         self.ward.start(stream)
         self.commit()
 
-    def _is_free(self, name: str) -> bool:
-        return name in self._retired or self.history(name) is None
-
-    def _admit(self, feed: Feed, name: str, bed: str, opened: Opened, number: int = 0) -> Stream:
-        """Put a new stream in a bed. `name` is what its source calls it."""
-        if earlier := self.beds.get(bed):
-            self.ward.remove(earlier.stream)
-        stream = self.ward.admit(bed, opened, self.orders.settings)
-        stream.number = number or next(self._numbers)
-        self.orders.take_up(stream)
-        if stream.thresholds:
-            self.ward.retune(stream, self.orders.settings_with(stream.thresholds))
-        max_beats = DAY_OF_BEATS if len(self.beds) < STREAMS_WITH_A_DAY else FEW_BEATS
-        self._retired.pop(bed, None)
-        feed.beds[name] = self.beds[bed] = StreamHistory(stream, bool(self.journal), max_beats)
-        if self.recorder:
-            self.recorder.open(
-                stream, feed.resume_key if opened.is_device and name == bed else None
-            )
-        return stream
-
-    def _resume(self, feed: Feed, stored: StoredRecording) -> Stream:
-        assert self.journal
-        assert self.recorder
-        name, reader = stored.stream, self.journal.reader
-        opened = Opened(stored.source, live=True, origin=stored.origin)
-        stream = self._admit(feed, name, name, opened, stored.id)
-        (history := self.beds[name]).restore(stored, reader, len(self.beds))
-        stream.alerts.count = history.alerts_raised
-        still_open = [episode.latest for episode in history.active.values()]
-        snapshot_at = resume(self.ward, stream, stored, reader, still_open)
-        self.recorder.tracks[name].go_on_from(stored, snapshot_at)
-        self.commit()
-        return stream
-
-    def _wind_back(self, feed: Feed, name: str, earlier: Stream, opened: Opened) -> Stream:
-        """A replay stays in one recording, unless new thresholds would give other alerts."""
-        settings = self.orders.settings_with(earlier.thresholds)
-        is_same = settings == earlier.settings and not earlier.is_retuned
-        track = self.recorder and self.recorder.tracks[earlier.name]
-        stream = self._admit(feed, name, earlier.name, opened, earlier.number if is_same else 0)
-        self.ward.retune(stream, settings)
-        stream.thresholds, stream.is_retuned = earlier.thresholds, False
-        stream.paused_until_unix = earlier.paused_until_unix
-        if is_same and self.recorder and track:
-            self.recorder.tracks[stream.name] = track
-            track.wind_back(stream)
-        return stream
-
     def _retire(self, feed: Feed, name: str, reason: str) -> None:
-        """The store has its history. Without one, memory holds that of the latest few."""
-        if (history := feed.beds.pop(name, None)) is None:
-            return
-        self._end(history.stream, "ended", reason)
-        self._retired[history.stream.name] = None
-        while len(self._retired) > (0 if self.journal else MAX_RETIRED_IN_MEMORY):
-            del self._retired[oldest := next(iter(self._retired))]
-            self.ward.remove(self.beds.pop(oldest).stream)
-            if self.recorder:
-                del self.recorder.tracks[oldest]
+        if history := feed.beds.pop(name, None):
+            self._end(history.stream, "ended", reason, for_good=True)
+            self.beds.retire(history.stream)
 
-    def _place_of(self, stream: Stream) -> tuple[Feed, str]:
-        places = ((feed, name) for feed in self.feeds for name in feed.beds)
-        return next((feed, name) for feed, name in places if feed.beds[name].stream is stream)
+    def _close(self, stored: StoredRecording) -> None:
+        """A recording that a start passes over is never resumed, so its alerts end with it."""
+        assert self.journal
+        self.beds.store_order(stored.stream, stored.id, "ended", {})
+        alerts = cut_short(stored, self.journal.reader)
+        rows = [row for alert in alerts if (row := event_row(stored.id, alert))]
+        self._store(self.journal, rows, [*alerts], None)
 
-    def _end(self, stream: Stream, state: StreamState, detail: str) -> None:
+    def _end(self, stream: Stream, state: StreamState, detail: str, for_good: bool = False) -> None:
         try:
-            self.ward.end(stream, state, detail)
+            self.ward.end(stream, state, detail, for_good)
         except Exception as error:  # the last values are only now judged
             self._fail(error, [stream])
         self.commit()
@@ -337,6 +278,13 @@ class Hub:
                     stream, "signal_lost", ("stream_failed", f"no longer monitored: {why}")
                 )
             self._end(stream, "failed", why)
+
+    def _store(
+        self, journal: Journal, rows: Rows, events: list[Event], then: Callable[[], None] | None
+    ) -> None:
+        journal.add(rows, partial(self._tell, events, then))
+        for outbox in self.outboxes if events else ():
+            outbox.put([row[-1] for table, row in rows if table == "alerts"])
 
     def _tell(self, events: list[Event], then: Callable[[], None] | None) -> None:
         for output in self.outputs if events else ():

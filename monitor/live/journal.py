@@ -45,6 +45,7 @@ class Journal:
         """Rows that are not yet committed."""
         self._connection = connection
         self._settings = settings
+        self.keeps_samples = settings.waveforms
         self._unwanted = () if settings.waveforms else ("channels", *writer.WAVEFORM)
         self._rows: defaultdict[str, list[Row]] = defaultdict(list)
         self._waiting: list[Callable[[], None]] = []

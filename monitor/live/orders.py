@@ -14,7 +14,7 @@ import msgspec
 from monitor.config_tables import SettingsTable, checked, merged
 from monitor.errors import InputError
 from monitor.settings import EngineSettings
-from monitor.store.rows import Control
+from monitor.store.rows import NAMING, Control
 from monitor.stream import Stream
 
 log = logging.getLogger("rrwatch")
@@ -26,7 +26,7 @@ class Orders:
     def __init__(
         self, settings: EngineSettings, source_keys: set[str], stored: Iterable[Control]
     ) -> None:
-        self.source_keys = sorted(source_keys)
+        self.sources = sorted(source_keys)
         self.configured: SettingsTable = msgspec.to_builtins(settings)
         self.thresholds: SettingsTable = {}
         """The changes for every bed."""
@@ -55,6 +55,8 @@ class Orders:
         return checked(tables, type(self.settings), why)
 
     def note(self, control: Control) -> None:
+        if control.kind in ("bed", "ended"):  # the monitor's own notes
+            return
         self.log.append(control)
         if control.stream is None:
             self.thresholds = control.value["thresholds"]
@@ -63,10 +65,9 @@ class Orders:
             self.labels[control.stream] = control.value["label"]
 
     def take_up(self, stream: Stream) -> None:
-        """Give a stream its bed's label, and the stored orders of its own recording."""
+        """Give a stream the stored orders of its own recording."""
         for control in self.stored.pop(stream.number, ()):
             obey(stream, self._fitted(control))
-        stream.bed_label = self.labels.get(stream.name, "")
 
     def _fitted(self, control: Control) -> Control:
         """Where the config has been edited since a stored change, the config is the later word."""
@@ -89,8 +90,8 @@ class Orders:
 
 
 def obey(stream: Stream, control: Control) -> None:
-    if control.kind == "name":
-        stream.bed_label = control.value["label"]
+    if control.kind in NAMING:
+        setattr(stream, NAMING[control.kind], control.value["label"])
     elif control.kind == "pause":
         stream.paused_until_unix = control.written_unix + control.value["duration_s"]
     elif control.kind == "thresholds":
@@ -99,8 +100,9 @@ def obey(stream: Stream, control: Control) -> None:
 
 def in_words(control: Control) -> str:
     value = control.value
-    if control.kind == "name":
-        return f"named {value['label']}" if value["label"] else "name removed"
+    if control.kind in NAMING:
+        what = "recording's name" if control.kind == "patient" else "bed's label"
+        return f"{what}: {value['label'] or 'none'}"
     if control.kind == "pause":
         minutes = value["duration_s"] / 60
         return f"alerts paused for {round(minutes, 2):g} min" if minutes else "alerts resumed"

@@ -39,7 +39,7 @@ class PulseBeatFinder:
             self._take(self._detector.push(values[0][first : first + BLOCK_SAMPLES]))
         return self._output.hand_over()
 
-    def skip(self, duration_s: float, reason: str) -> list[Detected]:
+    def skip(self, duration_s: float, reason: str, same_leads: bool = False) -> list[Detected]:
         """Pass over samples that were lost. No interval spans them."""
         found = self.finish()
         self._detector.skip(duration_s, same_sensor=duration_s < LONG_BREAK_S)

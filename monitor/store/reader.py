@@ -20,6 +20,7 @@ from monitor.settings import EngineSettings
 from monitor.store.channels import StoredChannel, identity, in_unit_of
 from monitor.store.rows import (
     BEAT_COLUMNS,
+    NAMING,
     OUT_OF_RANGE,
     POOR,
     WINDOW_COLUMNS,
@@ -213,6 +214,29 @@ class StoreReader:
         """Oldest first."""
         rows = self._execute("SELECT * FROM controls ORDER BY rowid")
         return [Control._make((*row, msgspec.json.decode(value))) for *row, value in rows]
+
+    def names(self) -> dict[int | None, dict[str, str]]:
+        """For each recording that has been given any, its `patient` and its `bed_label`."""
+        names: dict[int | None, dict[str, str]] = {}
+        for control in self.controls():
+            if field := NAMING.get(control.kind):
+                names.setdefault(control.recording, {})[field] = control.value["label"]
+        return names
+
+    def last_number(self) -> int:
+        """The highest that a recording has had, or that a vacant bed holds for its next."""
+        numbers = [(each.recording or 0, each.value.get("next", 0)) for each in self.controls()]
+        (last,) = self._execute("SELECT coalesce(max(id), 0) FROM recordings").fetchone()
+        return int(max([last, *chain(*numbers)]))
+
+    def alerts_raised(self) -> dict[str, int]:
+        """For each stream, the highest number in the ids of its alerts."""
+        rows = self._execute(
+            "SELECT event, max(rowid) FROM alerts WHERE event LIKE ? GROUP BY recording",
+            ('%"state":"raised"%',),
+        )
+        ids = (to_alert(event).id.rpartition("-") for event, _ in rows)
+        return dict(sorted((stream, int(number)) for stream, _, number in ids))
 
     def gaps(self, recording: StoredRecording) -> list[GapEvent]:
         query = (

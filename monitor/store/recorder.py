@@ -16,15 +16,15 @@ from monitor.store.samples import Packer
 from monitor.stream import Stream
 from monitor.ward import Ward
 
-INTERVALS_BETWEEN_SNAPSHOTS = 100
+INTERVALS_BETWEEN_SNAPSHOTS, SAMPLED_S_BETWEEN_SNAPSHOTS = 100, 90.0
 SECONDS_BETWEEN_ARRIVALS = 3600
 INTAKE = "intake"
 """The key under which the intake's state is kept, beside the source's own."""
 
 
 class Recorder:
-    def __init__(self, ward: Ward) -> None:
-        self._ward = ward
+    def __init__(self, ward: Ward, keeps_samples: bool = True) -> None:
+        self._ward, self._keeps_samples = ward, keeps_samples
         self.tracks: dict[str, Track] = {}
         """By the stream's name. Other streams are not stored."""
 
@@ -58,7 +58,9 @@ class Recorder:
             totals = engine.totals([stream.slot for stream in changed])
             for stream, total in zip(changed, totals, strict=True):
                 try:
-                    self.tracks[stream.name].add_progress(self._ward, total, now_unix, rows)
+                    if self.tracks[stream.name].add_progress(total, now_unix, rows):
+                        state = snapshot.capture(self._ward, stream, self._keeps_samples)
+                        self.tracks[stream.name].add_snapshot(state, rows)
                 except Exception as error:
                     results.failures.setdefault(stream, error)
 
@@ -68,7 +70,7 @@ class Track:
 
     def __init__(self, stream: Stream, resume_key: str | None) -> None:
         self.stream = stream
-        self._resume_key = resume_key
+        self.resume_key = resume_key
         self._stored: StoredRecording | None = None
         self._settings: object = None
         self._source_state: str | None = None
@@ -78,6 +80,9 @@ class Track:
         self._origin_text: str | None = None
         self._packers: dict[int, Packer] = {}
         self._waveform_end_s: float | None = None
+        self._snapshot_detection: object = None
+        self._snapshot_due_s = 0.0
+        """By the time of the samples."""
         # What is stored already, which a replay that was wound back must not store again.
         self._stored_intervals = 0
         self._stored_s = -math.inf
@@ -139,7 +144,7 @@ class Track:
                 rows += self._opening_rows()
             return
         if isinstance(event, GapEvent):
-            self._heard_unix = time.time()
+            self._heard_unix, self._snapshot_due_s = time.time(), 0.0  # samples cannot show a gap
             is_new = event.time + event.duration > self._stored_s
         else:
             is_by_hand = isinstance(event, AlertEvent) and event.state == "acknowledged"
@@ -147,13 +152,11 @@ class Track:
         if is_new and (row := event_row(self.stream.number, event)):
             rows.append(row)
 
-    def add_progress(
-        self, ward: Ward, totals: tuple[int, int, int], now_unix: float, rows: Rows
-    ) -> None:
-        """Once a commit, however many messages it has."""
+    def add_progress(self, totals: tuple[int, int, int], now_unix: float, rows: Rows) -> bool:
+        """Once a commit, however many messages it has. Whether a snapshot is due."""
         stream, timeline = self.stream, self.stream.timeline
         if self.is_behind:
-            return
+            return False
         if stream.settings is not self._settings:
             rows.append(self._settings_row(timeline.now_s))
             self._snapshot_at = -INTERVALS_BETWEEN_SNAPSHOTS
@@ -165,14 +168,23 @@ class Track:
         place = (self._intervals, *totals, timeline.now_ms, timeline.in_gap)
         rest = (self._origin_text, self._source_state, self._waveform_end_s)
         rows.append(("progress", Progress._make((stream.number, self._heard_unix, *place, *rest))))
-        if self._resume_key and self._intervals - self._snapshot_at >= INTERVALS_BETWEEN_SNAPSHOTS:
-            self._snapshot_at = self._intervals
-            state_row = (stream.number, self._intervals, snapshot.capture(ward, stream))
-            rows.append(("snapshots", state_row))
         if now_unix - self._arrival_unix >= SECONDS_BETWEEN_ARRIVALS:
             self._arrival_unix = now_unix
             now_s = max(timeline.now_s, self._waveform_end_s or 0.0)
             rows.append(("arrivals", (stream.number, now_s, now_unix)))
+        # A restart takes the samples since the snapshot through its beat finders, in one piece.
+        detection = stream.intake.detection
+        return self.resume_key is not None and (
+            self._intervals - self._snapshot_at >= INTERVALS_BETWEEN_SNAPSHOTS
+            or detection is not self._snapshot_detection
+            or (detection is not None and detection.now_s >= self._snapshot_due_s)
+        )
+
+    def add_snapshot(self, state: bytes, rows: Rows) -> None:
+        self._snapshot_at = self._intervals
+        self._snapshot_detection = detection = self.stream.intake.detection
+        self._snapshot_due_s = detection.now_s + SAMPLED_S_BETWEEN_SNAPSHOTS if detection else 0.0
+        rows.append(("snapshots", (self.stream.number, self._intervals, state)))
 
     def _opening_rows(self) -> Rows:
         stream, opened = self.stream, self.stream.opened
@@ -180,7 +192,7 @@ class Track:
             arrival = (stored.id, stored.end_s, stored.progress.updated_unix)
             return [("arrivals", arrival), self._settings_row(stream.timeline.now_s)]
         spans = None if opened.af_spans_s is None else to_json(opened.af_spans_s)
-        about = (stream.name, opened.source, self._resume_key, opened.simulated, time.time())
+        about = (stream.name, opened.source, self.resume_key, opened.simulated, time.time())
         return [("recordings", (stream.number, *about, spans)), self._settings_row(0.0)]
 
     def _settings_row(self, from_s: float) -> tuple[str, Row]:

@@ -38,6 +38,10 @@ class Progress(NamedTuple):
     waveform_end_s: float | None
 
 
+NAMING = {"patient": "patient", "bed": "bed_label", "name": "bed_label"}
+"""The kinds of control that name a recording. `name` also labels its bed's later recordings."""
+
+
 class Control(NamedTuple):
     """Something that a person told the running monitor to do."""
 

@@ -2,12 +2,13 @@
 
 import math
 import sqlite3
+import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
 
 from monitor.feed import Channel, Waveform
-from monitor.store.rows import Row, Rows
+from monitor.store.rows import Control, Row, Rows
 from monitor.store.samples import Packer, unpack
 
 # These hold one row per recording or output, which a newer row replaces.
@@ -84,15 +85,7 @@ def delete_before(
                 for table in (*BY_TIME, *KEPT_WHILE_IT_GOES_ON):
                     connection.execute(f"DELETE FROM {table} WHERE recording = ?", (recording,))
                 connection.execute("DELETE FROM recordings WHERE id = ?", (recording,))
-                # A bed outlives its recordings, so the last control of each kind stays.
-                connection.execute(
-                    "DELETE FROM controls WHERE recording = ? AND rowid NOT IN "
-                    "(SELECT max(rowid) FROM controls GROUP BY stream, kind)",
-                    (recording,),
-                )
-                connection.execute(
-                    "UPDATE controls SET recording = NULL WHERE recording = ?", (recording,)
-                )
+                _delete_controls(connection, recording)
     with _transaction(connection):
         for bounds in _arrived_before(connection, cutoff_unix):
             for table in BY_TIME:
@@ -100,6 +93,19 @@ def delete_before(
                     f"DELETE FROM {table} WHERE recording = ? AND time_s <= ?", bounds
                 )
         connection.execute("DELETE FROM outbox WHERE queued_unix < ?", (cutoff_unix,))
+
+
+def _delete_controls(connection: sqlite3.Connection, recording: int) -> None:
+    """A bed's label outlives its recordings, and a number that has been used is not given again."""
+    execute, last = connection.execute, "SELECT max(rowid) FROM controls WHERE kind = 'name'"
+    kept = f"recording = ? AND rowid IN ({last} GROUP BY stream)"
+    execute(f"UPDATE controls SET recording = NULL WHERE {kept}", (recording,))
+    execute(
+        "DELETE FROM controls WHERE recording = ?1 OR kind = 'deleted' AND recording < ?1",
+        (recording,),
+    )
+    mark = Control(time.time(), None, recording, "deleted", {"sources": []})
+    _insert(connection, "controls", [row for _, row in mark.rows()])
 
 
 def delete_waveforms_before(connection: sqlite3.Connection, cutoff_unix: float) -> None:
@@ -111,6 +117,11 @@ def delete_waveforms_before(connection: sqlite3.Connection, cutoff_unix: float) 
                     f"DELETE FROM {table} WHERE recording = ?1 AND time_s <= ?2 AND last_s <= ?2",
                     bounds,
                 )
+        sampled = "recording IN (SELECT recording FROM channels)"  # their snapshots hold samples
+        for recording, _ in stopped:
+            connection.execute(
+                f"DELETE FROM snapshots WHERE recording = ? AND {sampled}", (recording,)
+            )
 
 
 def _stopped_before(connection: sqlite3.Connection, cutoff_unix: float) -> list[int]:

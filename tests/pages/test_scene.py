@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from dashboard.scene import View, scene_from_memory, scene_from_store
-from monitor.live import hub as hub_module
+from monitor.live import beds
 from tests.made import paroxysm
 from tests.store.live import Script, message, monitoring, reading
 
 
 @pytest.fixture
 async def day(tmp_path, monkeypatch):
-    monkeypatch.setattr(hub_module, "DAY_OF_BEATS", 60_000)
+    monkeypatch.setattr(beds, "DAY_OF_BEATS", 60_000)
     rr_ms = paroxysm(110_000, af_beats=((20_000, 20_030),)).rr_ms
     rr_ms[[5001, 90_001]] = 1990, 250
     async with monitoring(

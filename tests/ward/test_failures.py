@@ -125,7 +125,7 @@ async def test_a_retired_stream_leaves_memory_keeps_its_history_and_can_return(t
 
 
 async def test_without_a_store_the_latest_retired_streams_stay_in_memory(monkeypatch):
-    monkeypatch.setattr("monitor.live.hub.MAX_RETIRED_IN_MEMORY", 2)
+    monkeypatch.setattr("monitor.live.beds.MAX_RETIRED_IN_MEMORY", 2)
     source, hub = Script(), Hub(load_config(), [])
     items = (Opened("script", live=True), BEATS, Retired("idle"))
     source.deliveries = [Delivery(name, item) for name in "abcb" for item in items]
