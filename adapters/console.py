@@ -4,7 +4,7 @@ import logging
 import time
 
 from monitor.events import AlertEvent, Event, StreamEvent
-from monitor.wording import ALERT_TITLES, clock, evidence_in_words
+from monitor.wording import clock, evidence_in_words, title_of
 
 log = logging.getLogger("rrwatch")
 
@@ -19,7 +19,7 @@ class Console:
     def send(self, events: list[Event]) -> None:
         for event in events:
             if isinstance(event, AlertEvent):
-                title, evidence = ALERT_TITLES[event.kind], evidence_in_words(event)
+                title, evidence = title_of(event), evidence_in_words(event)
                 when = clock(event.time)
                 log.info("[%s] %s %s at %s (%s)", event.stream, title, event.state, when, evidence)
             elif isinstance(event, StreamEvent) and event.state != "failed" and self._has_room():

@@ -15,6 +15,7 @@ from monitor.errors import InputError
 from monitor.feed import Waveform
 from monitor.store.channels import StoredChannel, identity
 from monitor.store.reader import StoredRecording, StoreReader
+from monitor.trends import chosen_trends
 
 log = logging.getLogger("rrwatch")
 
@@ -104,9 +105,9 @@ def _sample_cells(part: Waveform) -> list[object]:
 
 
 def _windows(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
-    settings = [each for recording in recordings for _, each in reader.settings(recording.id)]
-    scales = max((each["measures"]["scales"] for each in settings), default=0)
-    trends = list(dict.fromkeys(name for each in settings for name in each["measures"]["trends"]))
+    measures = [each.measures for one in recordings for each in reader.engine_settings(one.id)]
+    scales = max((each.scales for each in measures), default=0)
+    trends = list(dict.fromkeys(trend.key for each in measures for trend in chosen_trends(each)))
     values = ("amse", "apmse", "amie", "threshold", "af_burden")
     curves = [f"{curve}_{scale}" for curve in CURVES for scale in range(1, scales + 1)]
     yield [

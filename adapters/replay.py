@@ -25,6 +25,8 @@ SHORTEST_BLOCK_S, LONGEST_BLOCK_S = 0.1, 60.0  # of a waveform, in one delivery
 class Replay(Source):
     """What comes up to `start_s` is delivered at once, and the rest when it is due."""
 
+    can_wait = True
+
     def __init__(self, recording: Recording, pace: Pace, start_s: float | None = None) -> None:
         self.recording = recording
         self._pace = pace

@@ -1,7 +1,10 @@
 """Turns what the user typed into a source."""
 
 import re
+from collections.abc import AsyncIterable, Iterable
 from importlib import import_module
+from pathlib import PurePath
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -12,7 +15,7 @@ from adapters.recording import Recording, WaveformRecording
 from adapters.replay import Replay
 from adapters.settings import SourceSettings
 from adapters.standard_input import StandardInput
-from monitor.errors import InputError
+from monitor.errors import InputError, fault_in_words
 from monitor.feed import ChannelKind, Source
 from monitor.pace import Pace, parse_speed
 from monitor.paths import user_path
@@ -34,6 +37,10 @@ LIVE_SOURCES = {
 def open_source(spec: str, settings: SourceSettings) -> Source:
     if spec == "-":
         return StandardInput(settings.files)
+    if own := _own_values(spec, settings):
+        from adapters.own_source import OwnSource  # it loads numba
+
+        return OwnSource(*own)
     url = URL_SCHEME.match(spec)
     if url and url[1].lower() in LIVE_SOURCES:
         source: Source = import_module(LIVE_SOURCES[url[1].lower()]).open_source(spec, settings)
@@ -42,6 +49,10 @@ def open_source(spec: str, settings: SourceSettings) -> Source:
 
 
 def load_recording(spec: str, settings: SourceSettings) -> Recording:
+    if own := _own_values(spec, settings):
+        from adapters.own_source import own_recording  # it loads numba
+
+        return own_recording(*own)
     if url := URL_SCHEME.match(spec):
         raise InputError(
             f"cannot read a record from {url[0]}; give a file, or one like physionet:ltafdb/00"
@@ -51,6 +62,22 @@ def load_recording(spec: str, settings: SourceSettings) -> Recording:
     else:
         path = user_path(spec)
     return with_episode_file(read_file(path, settings.files), path)
+
+
+def _own_values(spec: str, settings: SourceSettings) -> tuple[str, Any] | None:
+    """For `WORD:ADDRESS`, where a plug-in has that word: a name, and what its function gives."""
+    word, colon, address = spec.partition(":")
+    if not colon or (function := settings.PLUGINS.sources.get(word.lower())) is None:
+        return None
+    address = address.removeprefix("//")
+    try:
+        values = function(address)
+    except Exception as error:
+        raise InputError(f"the source {word} failed: {fault_in_words(error)}") from error
+    if not isinstance(values, Iterable | AsyncIterable):
+        raise InputError(f"the source {word} must be a generator: use yield, and not return")
+    # What comes before an @ or after a ? may be a password.
+    return PurePath(address.partition("?")[0].rpartition("@")[2]).stem or word, values
 
 
 def load_waveform(

@@ -28,6 +28,8 @@ PAUSE_S = 3.0  # longer than any beat: whatever was going to come with the first
 
 
 class StandardInput(Source):
+    can_wait = True
+
     def __init__(self, settings: FileSettings, descriptor: int = 0) -> None:
         self._settings, self._descriptor = settings, descriptor
 

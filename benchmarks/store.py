@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.sources import open_source
 from benchmarks.timing import Stopwatch
 from monitor.feed import Opened, Waveform
 from monitor.live.journal import Journal
@@ -20,7 +19,7 @@ from monitor.store.reader import StoreReader
 from monitor.store.recorder import Recorder
 from monitor.ward import Ward
 from rrwatch.config import load_config
-from rrwatch.monitoring import monitor
+from rrwatch.running import run_monitor
 
 RATE_HZ, SAMPLES_PER_RECORD, RECORDS_A_DAY = 360, 650_000, 48
 STREAMS, PIECES_PER_S, LIVE_S, COMMITS_PER_S = 300, 4, 60, 20
@@ -53,7 +52,7 @@ def _sizes(headers: list[Path], folder: Path) -> None:
             replay={"speed": "max"},
             dashboard={"enabled": False},
         )
-        monitor([("", open_source(str(header), config))], config, None)
+        run_monitor([header], config)
         sizes.append(store.stat().st_size / (2 * SAMPLES_PER_RECORD))
     print(
         f"{len(sizes)} mitdb records, both leads, each in a store of its own, the whole file: "

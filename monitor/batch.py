@@ -72,6 +72,8 @@ class Observations(NamedTuple):
     windows: FieldArray
     measures: Sequence[Any] = ()
     """Each window's `WindowMeasures`, or None where they failed."""
+    faults: dict[int, dict[str, str]] = {}  # noqa: RUF012
+    """By position: each of the user's own measures and rules that failed there, and how."""
 
 
 Failures = dict[int, Exception]

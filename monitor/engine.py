@@ -55,7 +55,7 @@ class WardEngine:
                 )
                 changes += alerts.changes(position)
         self.scorer.score(beats)
-        seen = Observations(beats, *self.windows.advance(beats, failures))
+        seen = self.windows.advance(beats, failures)
         if changes := changes + self.alerter.review(seen, failures):
             changes.sort(key=itemgetter(0))
         self.burdens.count(seen, changes)

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.arrays import Floats
 
 AlertKind = str
-"""Each rule names its own kinds; `monitor.wording.ALERT_TITLES` lists them all."""
+"""Each rule names its own kinds; `monitor.wording.ALERT_TITLES` has those built in."""
 AlertState = Literal["raised", "updated", "acknowledged", "cleared"]
 Priority = Literal["high", "medium", "low", "technical"]
 StreamState = Literal["started", "ended", "failed"]
@@ -58,8 +58,18 @@ class AlertEvent(_Event, tag="alert"):
     detail: str = ""
     optical: bool = False
     paused: bool = False
+    title: str = ""
+    """Of a kind that is not built in, so that it can be shown without its rule."""
     cut_short: bool = False
     """It cleared because its recording ended, and not because its cause did."""
+
+
+class BeatEvent(_Event, tag="beat"):
+    stream: str
+    time: float
+    rr_ms: float
+    status: str
+    optical: bool = False
 
 
 class GapEvent(_Event, tag="gap"):
@@ -80,7 +90,11 @@ class StreamEvent(_Event, tag="stream"):
     detail: str = ""
 
 
-Event = WindowEvent | AlertEvent | GapEvent | StreamEvent
+Event = WindowEvent | AlertEvent | BeatEvent | GapEvent | StreamEvent
+
+
+def status_of(in_range: bool, after_gap: bool) -> str:
+    return "out_of_range" if not in_range else "after_gap" if after_gap else "ok"
 
 
 def _plain(value: object) -> object:

@@ -10,7 +10,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.alerts.register import TECHNICAL_TITLES
 from monitor.alerts.screen import screen_alone
-from monitor.alerts.table import RULES
 from monitor.arrays import Bools, Floats
 from monitor.hrv import AF_MARGIN_S, Hrv, hrv
 from monitor.scoring.beats import MAX_WEIGHT_S, within
@@ -18,6 +17,7 @@ from monitor.store.reader import StoredRecording, StoreReader
 from monitor.store.verdicts import Episode, merged
 from monitor.timeline import wall_time
 from monitor.units import ROUNDING_MS
+from monitor.wording import ALERT_TITLES
 
 RATE_INTERVALS = 8
 """The lowest and the highest rate are of this many intervals in a row."""
@@ -80,6 +80,7 @@ class Holter:
     def __init__(self, reader: StoreReader, recording: StoredRecording) -> None:
         self.stored_settings = reader.settings(recording.id)
         self._each_settings = reader.engine_settings(recording.id)
+        self.titles = reader.titles(recording.id)
         self.settings = self._each_settings[-1]
         self.wall_time = partial(wall_time, recording.origin)
         self.episodes = reader.episodes(recording)
@@ -108,16 +109,22 @@ class Holter:
 
     @cached_property
     def findings(self) -> dict[str, Finding]:
-        """Every kind of alert that the rules declare."""
-        found, has_ecg = {}, bool(self.beats.from_ecg.any())
-        for rule in RULES:
-            for kind, title in rule.kinds.items():
-                was_on = any(kind in rule.watched(each) for each in self._each_settings)
-                limit = (
-                    "needs an ECG" if rule.NEEDS_ECG else rule.limit_in_words(self.settings, kind)
-                )
-                found[kind] = Finding(title, limit, was_on and (has_ecg or not rule.NEEDS_ECG))
-        return found
+        """Every kind of alert that the rules declare, or that a rule of the user's own did."""
+        own = (kind for kind in self.titles if kind not in ALERT_TITLES)
+        found: dict[str, Finding] = {}
+        has_ecg = bool(self.beats.from_ecg.any())
+        for settings in self._each_settings:
+            for rule in settings.rules:
+                for kind, title in rule.declared(settings).items():
+                    is_on = kind in rule.watched(settings) and (has_ecg or not rule.NEEDS_ECG)
+                    limit = (
+                        "needs an ECG" if rule.NEEDS_ECG else rule.limit_in_words(settings, kind)
+                    )
+                    was_on = kind in found and found[kind].was_watched
+                    found[kind] = Finding(title, limit, is_on or was_on)
+        return found | {
+            k: Finding(self.titles[k], "your own rule", True) for k in own if k not in found
+        }
 
     @cached_property
     def af_spans_s(self) -> Floats:

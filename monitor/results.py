@@ -1,14 +1,18 @@
 """What the ward returns: beats, samples and events."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from datetime import datetime
+from operator import itemgetter
+from typing import Any, NamedTuple
 
+from monitor.alerts.register import AlertChange
 from monitor.batch import Observations
-from monitor.events import Event
+from monitor.events import BeatEvent, Event, WindowEvent, status_of
 from monitor.feed import Arrest, Gap, Signal, Waveform
 from monitor.stream import Stream
-from monitor.timeline import Intervals
+from monitor.timeline import Intervals, wall_time
 
 
 class Step(NamedTuple):
@@ -22,6 +26,38 @@ class Step(NamedTuple):
     @property
     def intervals(self) -> Intervals:
         return Intervals.of(self.seen.beats)
+
+    def events(
+        self, changes: list[AlertChange], origins: list[datetime | None], with_beats: bool
+    ) -> Iterator[Event]:
+        """In order: a beat, then the window that it ends, then its alerts."""
+        beats, windows, measures, _ = self.seen
+        found: list[tuple[int, Any, Any]] = []
+        if with_beats:
+            columns = beats[["time_s", "rr_ms", "in_range", "after_gap", "optical"]].tolist()
+            found += ((position, row, None) for position, row in enumerate(columns))
+        found += [(row[0], row, each) for row, each in zip(windows.tolist(), measures, strict=True)]
+        if changes or with_beats:
+            found += ((change.position, change, None) for change in changes)
+            found.sort(key=itemgetter(0))
+        for position, what, measured in found:
+            message = bisect_right(self.bounds, position) - 1
+            if (stream := self.streams[message]) is None:
+                continue
+            origin = origins[message]
+            if measured:
+                _, beat, time_s, rate_bpm, optical, fill, threshold, af, burden = what[:9]
+                about = (stream.name, beat, time_s, fill < 1, fill)
+                event = WindowEvent(*about + measured + (threshold, burden, af, rate_bpm, optical))
+                event.at = wall_time(origin, time_s)
+                yield event
+            elif isinstance(what, AlertChange):
+                beat, time_s, optical = beats[["number", "time_s", "optical"]][position].item()
+                yield stream.alert(what, beat, time_s, origin, optical)
+            else:
+                time_s, rr_ms, in_range, after_gap, optical = what
+                status, at = status_of(in_range, after_gap), wall_time(origin, time_s)
+                yield BeatEvent(stream.name, time_s, rr_ms, status, optical, at=at)
 
 
 class Passed(NamedTuple):

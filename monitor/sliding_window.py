@@ -3,10 +3,10 @@
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.batch import NO_WINDOW, WINDOW, Failures, FieldArray, StateTable, record
+from monitor.batch import NO_WINDOW, WINDOW, Failures, FieldArray, Observations, StateTable, record
 from monitor.kernel import brief_kernel, fixed_types
 from monitor.measures.counting import Counter, Due
-from monitor.measures.window import WindowMeasures, measure_windows
+from monitor.measures.window import WindowMeasures, add_own_trends, measure_windows
 from monitor.settings import EngineSettings
 
 # A window slides along a row that is a little longer than it, and is moved back at the row's end.
@@ -23,7 +23,7 @@ class SlidingWindows:
 
     def __init__(self, settings: EngineSettings) -> None:
         self._settings = measures = settings.measures
-        self._counter = Counter(settings)
+        self._counter, self._own = Counter(settings), settings.PLUGINS.trends
         row_length = measures.window + max(LEAST_SPARE, int(SPARE_SHARE * measures.window))
         self._held = StateTable(np.zeros((2, row_length)))
         self._most_waiting = MOST_WAITING_INTERVALS // row_length
@@ -47,13 +47,12 @@ class SlidingWindows:
         self.counts.rows[slot] = accepted, held
         self._counter.forget(slot)
 
-    def advance(
-        self, beats: FieldArray, failures: Failures
-    ) -> tuple[FieldArray, list[WindowMeasures | None]]:
-        """The windows that end in a screened batch, and their measures; None where they failed."""
+    def advance(self, beats: FieldArray, failures: Failures) -> Observations:
+        """A screened batch, with the windows that end in it."""
         size, step, held = self._settings.window, self._settings.step, self._held.rows
         windows, found, position = np.empty(len(beats), WINDOW), 0, 0
         measures: list[WindowMeasures | None] = []
+        faults: dict[int, dict[str, str]] = {}
         waiting: list[Due] = []
         while position < len(beats):
             position, slot, first_end, last_end, beat = _slide(
@@ -71,12 +70,27 @@ class SlidingWindows:
                 or found - len(measures) >= MOST_WAITING_WINDOWS
                 or len(waiting) >= self._most_waiting
             ):
+                done = len(measures)
                 self._measure(waiting, windows, measures, failures)
+                if self._own:
+                    self._add_own(waiting, windows[done:], measures[done:], faults)
                 waiting = []
         windows = windows[:found]
         if found:
             windows["apmse"] = [each.apmse_of_rhythm if each else np.nan for each in measures]
-        return windows, measures
+        return Observations(beats, windows, measures, faults)
+
+    def _add_own(
+        self,
+        waiting: list[Due],
+        windows: FieldArray,
+        measures: list[WindowMeasures | None],
+        faults: dict[int, dict[str, str]],
+    ) -> None:
+        each_rr_ms = (rr_ms for due in waiting for rr_ms in due.windows(self._settings.window))
+        for window, measured, rr_ms in zip(windows, measures, each_rr_ms, strict=False):
+            if measured and (failed := add_own_trends(measured, rr_ms, self._own)):
+                faults[int(window["position"])] = failed
 
     def _measure(
         self,

@@ -1,15 +1,16 @@
 """One stream, from the start of a recording to its end."""
 
 from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import Any, Literal
 
-from monitor.alerts.register import AlertRegister
+from monitor.alerts.register import AlertChange, AlertRegister
 from monitor.config_tables import SettingsTable
-from monitor.events import StreamState
+from monitor.events import AlertEvent, StreamState
 from monitor.feed import Opened
 from monitor.intake import Intake
 from monitor.settings import EngineSettings
-from monitor.timeline import Timeline
+from monitor.timeline import Timeline, wall_time
 
 
 class Stream:
@@ -29,6 +30,7 @@ class Stream:
         self.intake = Intake(name, unix_now if opened.is_device else None)
         self.timeline = Timeline(settings.intervals, opened.origin)
         self.alerts = AlertRegister(name)
+        self._unix_now = unix_now
         self.slot = 0
         """Its row in the engine's tables."""
         self.state: StreamState | Literal["vacant"] = "vacant"
@@ -55,3 +57,20 @@ class Stream:
     def now_s(self) -> float:
         """The timeline stands at the last beat, but time goes on through an arrest."""
         return max(self.timeline.now_s, self.arrest_s)
+
+    def wall_time_now(self) -> str | None:
+        return self._unix_now and wall_time(datetime.fromtimestamp(self._unix_now(), UTC), 0.0)
+
+    def alert(
+        self, change: AlertChange, beat: int, time_s: float, origin: datetime | None, optical: bool
+    ) -> AlertEvent:
+        """The event for a change. Changes must come here in order."""
+        alert = self.alerts.event(change, beat, time_s)
+        alert.at, alert.optical = wall_time(origin, time_s), optical
+        alert.title = alert.title or self.settings.own_titles().get(alert.kind, "")
+        if self._unix_now:
+            alert.paused = self._unix_now() < self.paused_until_unix
+            # Stream time may stand still through an outage, so only the wall clock has its length.
+            if alert.kind == "signal_lost" and self.opened.is_device:
+                alert.at = self.wall_time_now()
+        return alert

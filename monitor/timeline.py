@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
 from monitor.batch import BEAT, FieldArray
+from monitor.events import status_of
 from monitor.feed import Beats, Gap, Signal
 from monitor.settings import IntervalSettings
 from monitor.units import ROUNDING_MS
@@ -77,9 +78,7 @@ class Intervals(NamedTuple):
         return self.in_range > self.poor  # in range, and not poor
 
     def statuses(self) -> list[str]:
-        accepted = np.where(self.after_gap, "after_gap", "ok")
-        statuses: list[str] = np.where(self.in_range, accepted, "out_of_range").tolist()
-        return statuses
+        return list(map(status_of, self.in_range.tolist(), self.after_gap.tolist()))
 
 
 class Timeline:

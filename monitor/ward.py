@@ -9,17 +9,15 @@ its items one by one, alone.
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
-from datetime import UTC, datetime
+from datetime import datetime
 from enum import Enum, auto
 from itertools import count
-from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
 
-from monitor.alerts.register import AlertChange, Cause
-from monitor.alerts.table import RULES
+from monitor.alerts.register import Cause
 from monitor.batch import WINDOW, Failures, Observations
 from monitor.errors import InputError
 from monitor.events import (
@@ -29,7 +27,6 @@ from monitor.events import (
     GapEvent,
     StreamEvent,
     StreamState,
-    WindowEvent,
 )
 from monitor.feed import (
     Arrest,
@@ -73,6 +70,7 @@ class Ward:
         settings: EngineSettings,
         depth: Depth = Depth.JUDGED,
         unix_now: Callable[[], float] | None = None,
+        beat_events: bool = False,
     ) -> None:
         """`unix_now` dates the streams of devices, and ends pauses."""
         self.settings = settings.for_engine()
@@ -80,10 +78,12 @@ class Ward:
         if depth is not Depth.TIMED:
             from monitor import engine  # it loads numba
 
-            self.engine = engine.WardEngine(settings, RULES if depth is Depth.JUDGED else ())
+            self.engine = engine.WardEngine(
+                settings, settings.rules if depth is Depth.JUDGED else ()
+            )
         self.uncollected = 0
         """How many intervals it has taken since the last collection."""
-        self._unix_now = unix_now
+        self._unix_now, self._beat_events = unix_now, beat_events
         self._new_slots = count()
         self._free_slots: list[int] = []
         self._results = Results()
@@ -197,11 +197,11 @@ class Ward:
         self._catch_up(stream)
         stream.alerts.switch(kind, cause, stream.now_s)
         for alert in self.tell_changes(stream):
-            alert.at = self._wall_time()
+            alert.at = stream.wall_time_now()
 
     def acknowledge(self, stream: Stream, alert: AlertEvent) -> None:
         self._catch_up(stream)
-        now = {"beat": self.accepted(stream), "time": stream.now_s, "at": self._wall_time()}
+        now = {"beat": self.accepted(stream), "time": stream.now_s, "at": stream.wall_time_now()}
         self._tell(
             stream, msgspec.structs.replace(alert, state="acknowledged", paused=False, **now)
         )
@@ -213,7 +213,7 @@ class Ward:
             if self.engine:
                 self.engine.burdens.note(stream.slot, change)
             moment = (self.accepted(stream), stream.now_s, stream.timeline.origin, stream.optical)
-            alerts.append(self._alert(stream, change, *moment))
+            alerts.append(stream.alert(change, *moment))
             self._tell(stream, alerts[-1])
         return alerts
 
@@ -278,8 +278,8 @@ class Ward:
         if failures:
             self._fail(step, failures)
         self._results.parts.append(step)
-        if len(seen.windows) or changes:
-            self._report(step, changes, origins)
+        if len(seen.windows) or changes or self._beat_events:
+            self._results.events += step.events(changes, origins, self._beat_events)
         for stream in self._results.failures:  # the rules may have gone on past the failure
             stream.alerts.go_by([*stream.alerts.told.values()])
 
@@ -291,45 +291,6 @@ class Ward:
             if stream and (error := failed.get(stream) or errors.get(message)):
                 failed[stream], step.streams[message] = error, None
 
-    def _report(
-        self, step: Step, changes: list[AlertChange], origins: list[datetime | None]
-    ) -> None:
-        """The events of a batch, in order. An alert follows the window of the same beat."""
-        (beats, windows, measures), events = step.seen, self._results.events
-        found = [(row[0], row, each) for row, each in zip(windows.tolist(), measures, strict=True)]
-        if changes:
-            found = sorted([*found, *((c.position, c, None) for c in changes)], key=itemgetter(0))
-        for position, what, measured in found:
-            message = bisect_right(step.bounds, position) - 1
-            stream, origin = step.streams[message], origins[message]
-            if stream and measured:
-                _, beat, time_s, rate_bpm, optical, fill, threshold, af, burden = what[:9]
-                about = (stream.name, beat, time_s, fill < 1, fill)
-                event = WindowEvent(*about + measured + (threshold, burden, af, rate_bpm, optical))
-                event.at = wall_time(origin, time_s)
-                events.append(event)
-            elif stream:
-                beat, time_s, optical = beats[["number", "time_s", "optical"]][position].item()
-                events.append(self._alert(stream, what, beat, time_s, origin, optical))
-
-    def _alert(
-        self,
-        stream: Stream,
-        change: AlertChange,
-        beat: int,
-        time_s: float,
-        origin: datetime | None,
-        optical: bool,
-    ) -> AlertEvent:
-        alert = stream.alerts.event(change, beat, time_s)
-        alert.at, alert.optical = wall_time(origin, time_s), optical
-        if self._unix_now:
-            alert.paused = self._unix_now() < stream.paused_until_unix
-            # Stream time may stand still through an outage, so only the wall clock has its length.
-            if alert.kind == "signal_lost" and stream.opened.is_device:
-                alert.at = self._wall_time()
-        return alert
-
     def _change_state(self, stream: Stream, state: StreamState, detail: str) -> None:
         stream.state, stream.detail, opened, now_s = state, detail, stream.opened, stream.now_s
         about = (self.accepted(stream), now_s, opened.source, opened.simulated, detail)
@@ -339,9 +300,6 @@ class Ward:
     def _tell(self, stream: Stream, event: Event) -> None:
         self._results.streams[stream] = None
         self._results.events.append(event)
-
-    def _wall_time(self) -> str | None:
-        return self._unix_now and wall_time(datetime.fromtimestamp(self._unix_now(), UTC), 0.0)
 
     def _checked(self, settings: EngineSettings) -> EngineSettings:
         for table in MeasuringSettings.__struct_fields__:
@@ -373,11 +331,12 @@ def _has_values(item: WardItem) -> bool:
 
 def load_kernels(settings: EngineSettings) -> None:
     """Run every kernel once, so that the first real beat does not wait for the compiler."""
+    settings = settings.without_plugins()  # a user's own code must not see made-up beats
     measures, shortest_ms = settings.measures, math.ceil(settings.intervals.shortest_s * 1000)
     # The least that fills a window and then takes a step, so that counts are updated too.
     window = max(measures.scales * max(10, measures.m + 2, measures.mie_m + 1), measures.step)
     small = msgspec.structs.replace(measures, window=window)
-    ward = Ward(msgspec.structs.replace(settings.for_engine(), measures=small))
+    ward = Ward(msgspec.structs.replace(settings, measures=small))
     stream = ward.admit("", Opened(""))
     for length in (window, measures.step):
         ward.take(stream, Beats(shortest_ms + np.arange(length) ** 2 % 7.0))

@@ -1,5 +1,7 @@
 """The words for alerts and times, shared by the log and the pages."""
 
+from monitor.alerts.limits import LimitRule
+from monitor.alerts.own import FailureRule
 from monitor.alerts.register import TECHNICAL_TITLES
 from monitor.alerts.table import RULES
 from monitor.events import AlertEvent
@@ -10,6 +12,11 @@ OPTICAL_NOTE = "The beats are those of an optical pulse, not of an ECG."
 ALERT_TITLES = {kind: title for rule in RULES for kind, title in rule.kinds.items()}
 ALERT_TITLES |= TECHNICAL_TITLES
 EVIDENCE = {name: words for rule in RULES for name, words in rule.EVIDENCE.items()}
+EVIDENCE |= {**LimitRule.EVIDENCE, **FailureRule.EVIDENCE}
+
+
+def title_of(alert: AlertEvent) -> str:
+    return alert.title or ALERT_TITLES.get(alert.kind, alert.kind)
 
 
 def evidence_in_words(alert: AlertEvent) -> str:

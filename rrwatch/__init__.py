@@ -10,16 +10,21 @@ from typing import TYPE_CHECKING
 from rrwatch.shadowing import refuse_shadowed_packages
 
 if TYPE_CHECKING:
+    from monitor.alerts.rule import Heartbeat, Rule
     from monitor.errors import InputError, UndefinedWarning
     from rrwatch.accuracy.evaluation import evaluate
     from rrwatch.engine import Engine, find_beats
     from rrwatch.measures import *  # noqa: F403
+    from rrwatch.monitoring import Monitor
     from rrwatch.records import read
 
 __all__ = [
     "Engine",
     "EntropySurface",
+    "Heartbeat",
     "InputError",
+    "Monitor",
+    "Rule",
     "UndefinedWarning",
     "amie",
     "amse",
@@ -56,10 +61,12 @@ __all__ = [
 
 _MODULES = (
     "monitor.errors",
+    "monitor.alerts.rule",
     "rrwatch.measures",
     "rrwatch.engine",
     "rrwatch.records",
     "rrwatch.accuracy.evaluation",
+    "rrwatch.monitoring",
 )
 
 

@@ -1,5 +1,6 @@
 """Reads presets and config files, lays the user's changes over them, and checks the whole."""
 
+import logging
 import tomllib
 from collections.abc import Sequence
 from importlib import resources
@@ -10,13 +11,22 @@ from adapters.files.disk import read_bytes
 from adapters.files.text import decode
 from adapters.settings import SourceSettings
 from dashboard.settings import DashboardSettings
+from monitor.alerts.table import RULES
 from monitor.config_tables import SettingsTable, checked, merged, refuse_unknown_keys
 from monitor.errors import InputError
 from monitor.live.settings import LiveSettings
 from monitor.paths import user_path
+from monitor.settings import EngineSettings, MeasureSettings, Plugins
 from monitor.store.settings import StoreSettings
+from monitor.trends import OWN
+from rrwatch.plugins import plugins_of
 
 PRESETS = ("bedside", "paper", "wearable")
+RULES_ON = "rules_on"
+"""Where a config says false, a rule is off unless its own table turns it on."""
+NO_PLUGINS = EngineSettings.PLUGINS
+
+log = logging.getLogger("rrwatch")
 
 ConfigNames = str | PathLike[str] | Sequence[str | PathLike[str]] | None
 
@@ -27,15 +37,56 @@ class Config(SourceSettings, frozen=True):
     dashboard: DashboardSettings = DashboardSettings()
 
 
-def load_config(names: ConfigNames = None, **changes: Any) -> Config:
+def load_config(
+    names: ConfigNames = None, plugins: Plugins = NO_PLUGINS, /, **changes: Any
+) -> Config:
     """`changes` are tables of keys to replace. A value of None changes nothing."""
-    table = merged(_read("bedside"), stated_table(names))
-    refuse_unknown_keys(changes, Config)
+    kind = plugins.added_to(Config)
+    stated = stated_table(names, kind)
+    refuse_unknown_keys(changes, kind)
+    table = merged(merged(_read("bedside"), stated), changes)
     files = [name for name in _listed(names) if name not in PRESETS]
-    return checked(merged(table, changes), Config, f"{' and '.join(files)}: " if files else "")
+    prefix = f"{' and '.join(files)}: " if files else ""
+    if isinstance(measures := table["measures"], dict) and isinstance(
+        measures["trends"], list | tuple
+    ):
+        measures["trends"] = _with_own_trends(measures["trends"], plugins, prefix)
+    config = checked(table, kind, prefix)
+    for name in (name for rule in plugins.rules for name in rule.tables()):
+        if not getattr(config, name).enabled:
+            log.warning("the rule %s is off; enabled = true under [%s] turns it on", name, name)
+    return config
 
 
-def stated_table(names: ConfigNames) -> SettingsTable:
+def config_from_keywords(
+    names: ConfigNames, rules: Sequence[Any], keywords: dict[str, Any]
+) -> Config:
+    """For Python's callers, who may give a key of `[measures]` by itself, and their own code."""
+    own = {key: keywords[key] for key in keywords if key in MeasureSettings.__struct_fields__}
+    tables = {key: value for key, value in keywords.items() if key not in own}
+    measures = {**tables.pop("measures", {}), **own}
+    functions = []
+    if isinstance(trends := measures.get("trends"), list | tuple):
+        functions = [each for each in trends if callable(each)]
+        measures["trends"] = [each for each in trends if not callable(each)]
+    elif callable(trends):
+        functions = [measures.pop("trends")]
+    if not isinstance(rules, list | tuple):
+        rules = [rules]
+    plugins = plugins_of(functions, rules) if functions or rules else NO_PLUGINS
+    return load_config(names, plugins, measures=measures, **tables)
+
+
+def _with_own_trends(named: Sequence[Any], plugins: Plugins, prefix: str) -> list[Any]:
+    """A plug-in's measures are followed whether a config names them or not."""
+    own = [OWN + name for name in plugins.trends]
+    others = [each for each in named if each not in (*own, *plugins.trends)]
+    for name in (each for each in others if str(each).startswith(OWN)):
+        raise InputError(f"{prefix}the measure {name} is in no plug-in; add --plugin FILE")
+    return others + own
+
+
+def stated_table(names: ConfigNames, kind: type[Config] = Config) -> SettingsTable:
     """What these presets and files say, each laid over those before it.
 
     The preset that a file starts from goes beneath them all, and the defaults beneath that.
@@ -47,10 +98,14 @@ def stated_table(names: ConfigNames) -> SettingsTable:
         preset = _as_preset(str(table.pop("preset", "bedside")))
         if preset not in PRESETS:
             raise InputError(f"{name}: preset must be one of {', '.join(PRESETS)}, not {preset!r}")
-        refuse_unknown_keys(table, Config, f"{name}: ")
+        refuse_unknown_keys({k: v for k, v in table.items() if k != RULES_ON}, kind, f"{name}: ")
         beneath = beneath if preset == "bedside" else _read(preset)
         layers = merged(layers, table)
-    return merged(beneath, layers)
+    stated = merged(beneath, layers)
+    if stated.pop(RULES_ON, True) is False:
+        tables = (name for rule in (*RULES, *kind.PLUGINS.rules) for name in rule.tables())
+        stated = merged({name: {"enabled": False} for name in tables}, stated)
+    return stated
 
 
 def _listed(names: ConfigNames) -> list[str]:

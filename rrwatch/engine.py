@@ -1,34 +1,28 @@
 """The monitor's engine, for use from Python."""
 
 from collections.abc import Sequence
-from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from adapters.pushed import FIXES, as_batch, as_gap, as_samples, checked_unit
+from monitor.alerts.rule import Rule
 from monitor.arrays import Floats
 from monitor.errors import InputError, RefusedError
 from monitor.events import to_dict
 from monitor.feed import (
     Beats,
-    Channel,
-    ChannelKind,
-    Gap,
     Opened,
     RawIntervals,
-    Samples,
 )
 from monitor.intake import Intake, numbers
-from monitor.measures.kernels.levels import extremes
-from monitor.measures.parameters import positive_number
-from monitor.measures.series import as_finite, as_numbers
-from monitor.settings import MeasureSettings
 from monitor.stream import Stream
 from monitor.timeline import Intervals
 from monitor.units import Unit, to_ms
 from monitor.ward import Ward, timed
-from rrwatch.config import ConfigNames, load_config
+from rrwatch.config import ConfigNames, config_from_keywords
 
 if TYPE_CHECKING:
     from adapters.recording import Recording
@@ -36,9 +30,6 @@ if TYPE_CHECKING:
 Events = list[dict[str, Any]]
 
 UNNAMED = "stream"
-FIXES = {"waveform": "give samples to push_waveform"}
-LONGEST = 1e15
-MOST_CHANNELS = 64
 
 
 class Engine:
@@ -46,7 +37,8 @@ class Engine:
 
     `config` is a preset's name, a TOML file, or a list of them. A keyword changes a key of
     `[measures]`, such as `window=5000`, or keys of another table, such as
-    `apmse_drop={"raise_below": 0.2}`.
+    `apmse_drop={"raise_below": 0.2}`. `trends` may hold functions of your own, `limits` is a list
+    of dicts, and `rules` takes subclasses of `Rule`. `beat_events` adds an event for each interval.
     Without a `unit`, seconds or milliseconds are told from the first interval.
     """
 
@@ -57,15 +49,15 @@ class Engine:
         stream: str = UNNAMED,
         unit: Literal["s", "ms", "samples"] | None = None,
         rate_hz: float | None = None,
+        beat_events: bool = False,
+        rules: Sequence[type[Rule]] = (),
         **settings: Any,
     ) -> None:
-        if unit not in ("s", "ms", "samples", None):
-            raise InputError(f"unit must be 's', 'ms' or 'samples', not {unit!r}")
-        self._unit = unit
-        self._rate_hz = positive_number("rate_hz", rate_hz) if unit == "samples" else None
-        keys = [key for key in settings if key in MeasureSettings.__struct_fields__]
-        measures = {**settings.pop("measures", {}), **{key: settings.pop(key) for key in keys}}
-        self._ward, self._name = Ward(load_config(config, measures=measures, **settings)), stream
+        self._unit, self._rate_hz = checked_unit(unit, rate_hz)
+        self._new_ward = partial(
+            Ward, config_from_keywords(config, rules, settings), beat_events=beat_events
+        )
+        self._ward, self._name = self._new_ward(), stream
         self._stream = self._started()
 
     @property
@@ -79,7 +71,7 @@ class Engine:
         `time_s` is the time of the beat that ends each interval; by default, their running sum.
         A batch with a bad value raises `InputError`, and leaves the engine as it was.
         """
-        values = _as_batch(intervals)
+        values = as_batch(intervals)
         if not len(values):
             return []
         times = None if time_s is None else self._checked_times(time_s, len(values))
@@ -106,14 +98,12 @@ class Engine:
         Any unit will do, and NaN is a lead that is off. For several channels, give a column for
         each, and name them, as in `signal=["ecg", "ecg", "ppg"]`. Beats come from the first.
         """
-        self._ward.take(self._stream, _as_samples(samples, rate_hz, signal))
+        self._ward.take(self._stream, as_samples(samples, rate_hz, signal))
         return self._events()
 
     def gap(self, duration_s: float = 0.0, reason: str = "gap") -> Events:
         """Say that beats or samples are missing before the next."""
-        if duration_s:
-            positive_number("duration_s", duration_s)
-        self._ward.take(self._stream, Gap(reason, float(duration_s)))
+        self._ward.take(self._stream, as_gap(duration_s, reason))
         return self._events()
 
     def finish(self) -> Events:
@@ -127,7 +117,7 @@ class Engine:
 
         if not isinstance(record, Recording):
             raise InputError("play takes a record, as in play(rrwatch.read(path))")
-        ward = self._ward = Ward(self._ward.settings)
+        ward = self._ward = self._new_ward()
         stream = ward.admit(record.name if self._name == UNNAMED else self._name, record.opened())
         played = ward.play(stream, record.decoded())
         events = [to_dict(event) for results in played for event in results.events]
@@ -143,7 +133,7 @@ class Engine:
         return [to_dict(event) for event in self._ward.collect_alone().events]
 
     def _checked_times(self, time_s: ArrayLike, count: int) -> Floats:
-        times = _as_batch(time_s)
+        times = as_batch(time_s)
         if len(times) != count:
             raise InputError(f"time_s has {len(times)} values for {count} intervals")
         if (np.diff(times, prepend=self._stream.timeline.now_s) < -1e-6).any():
@@ -156,42 +146,11 @@ def find_beats(samples: ArrayLike, rate_hz: float, signal: str | Sequence[str] =
 
     These are the beats that the monitor finds, whether or not it then trusts their signal.
     """
-    found = Intervals.joined(timed([_as_samples(samples, rate_hz, signal)]))
+    found = Intervals.joined(timed([as_samples(samples, rate_hz, signal)]))
     found.after_gap[:1] = True
     firsts = np.flatnonzero(found.after_gap)  # the beat that begins a run ends no interval
     time_s = np.insert(found.time_s, firsts, (found.time_s - found.rr_ms / 1000)[firsts])
     return time_s[np.diff(time_s, prepend=-np.inf) > 1e-6]
-
-
-def _as_samples(samples: ArrayLike, rate_hz: float, signal: str | Sequence[str]) -> Samples:
-    rate_hz = positive_number("rate_hz", rate_hz)
-    try:
-        table = np.ma.filled(np.ma.array(samples, np.float64, ndmin=1), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the samples must be numbers: {error}") from None
-    columns = table.T if table.ndim > 1 else [table]
-    kinds: list[Any] = [signal] * len(columns) if isinstance(signal, str) else list(signal)
-    kinds = [str(kind).lower() for kind in kinds]
-    if table.ndim > 2 or len(kinds) != len(columns) or not 0 < len(kinds) <= MOST_CHANNELS:
-        raise InputError(
-            f"samples of shape {table.shape} do not fit signal={signal!r}; "
-            "give a row for each moment, and a column for each channel"
-        )
-    if kinds[0] == "other" or not set(kinds) <= set(get_args(ChannelKind)):
-        raise InputError(f"signal must be 'ecg', 'ppg' or 'pressure', not {signal!r}")
-    channels = tuple(Channel(kind.upper(), kind, rate_hz) for kind in kinds)
-    return Samples(channels, tuple(np.array(column, order="C") for column in columns))
-
-
-def _as_batch(values: Any) -> Floats:
-    is_one = not isinstance(values, np.ndarray) and isinstance(values, (float, int, Real))
-    batch = np.array(as_numbers([float(values)] if is_one else values), np.float64, order="C")
-    lowest, highest = extremes(batch) if len(batch) else (0, 0)
-    if not 0 <= lowest <= highest <= LONGEST:
-        as_finite(batch)  # which names a NaN or an infinity
-        culprit = lowest if lowest < 0 else highest
-        raise InputError(f"an interval or a time cannot be {culprit:g}")
-    return batch
 
 
 def _unit_of(first: Floats) -> Unit:

@@ -1,222 +1,305 @@
-"""Starts the monitor: dashboard, store, outputs and sources, and closes them all again."""
+"""The whole monitor: sources, store, outputs and dashboard, on the caller's event loop."""
 
 import asyncio
-import gc
 import logging
-import os
-import sys
-import threading
-import webbrowser
-from collections.abc import AsyncIterator, Coroutine, Iterable, Iterator, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
 from importlib import import_module
-from itertools import starmap
-from typing import Any
+from os import PathLike, fspath
+from typing import Any, Literal, Self
+
+from numpy.typing import ArrayLike
 
 from adapters.console import Console
 from adapters.event_log import EventLog
+from adapters.event_queue import EventReaders
 from adapters.outputs import open_outputs
-from adapters.outputs.queued import QueuedOutput
-from adapters.sources import URL_SCHEME, open_source
+from adapters.pushed import (
+    FIXES,
+    Pushed,
+    Pushes,
+    as_batch,
+    as_gap,
+    as_samples,
+    checked_name,
+    checked_unit,
+)
 from dashboard.listening import listen
-from monitor.errors import InputError
-from monitor.feed import Source
-from monitor.kernel import on_first_compilation
+from monitor.alerts.rule import Rule
+from monitor.config_tables import merged
+from monitor.errors import InputError, StoreLossError
+from monitor.feed import Batch, RawIntervals, Samples
+from monitor.live import controls
 from monitor.live.hub import Feed, Hub, Output
 from monitor.live.journal import Journal
 from monitor.live.watchdog import Watchdog
-from monitor.scoring.record import Shelf
 from monitor.store.database import open_for_writing
 from monitor.ward import load_kernels
 from monitor.wording import NOTICE
 from rrwatch.accuracy.records import TuningShelf
-from rrwatch.config import Config
-from rrwatch.logs import stamp_from_now_on
-from rrwatch.stopping import exit_at_once, on_stop, run_until_stopped
+from rrwatch.config import Config, ConfigNames, config_from_keywords
+from rrwatch.sources import open_sources
 
 log = logging.getLogger("rrwatch")
 
 
-def open_sources(config: Config) -> tuple[list[tuple[str, Source]], list[Exception]]:
-    """Each source, with the words that named it; and the errors of the files that would not read.
+class Monitor:
+    """What `rrwatch run` runs. Use it with `async with`; leaving the block commits everything.
 
-    Among several sources, such a file stops no other. A malformed URL is a slip, and stops all.
+    It takes `sources`, values that are pushed, or both. A source is what the command line takes, a
+    record from `rrwatch.read`, or a generator of your own; a dict gives generators their names.
+    `store` is a file, True for the configured one, or False for none. `event_log` is `--events`.
+    `rules`, `beat_events` and further keywords are as for `Engine`.
     """
-    if not config.sources:
-        raise InputError("name a source, such as physionet:ltafdb/00, or try: rrwatch demo")
-    if config.sources.count("-") > 1:
-        raise InputError("standard input can be read only once; give - once")
-    urls = {spec: open_source(spec, config) for spec in config.sources if URL_SCHEME.match(spec)}
-    sources: list[tuple[str, Source]] = []
-    failures: list[Exception] = []
-    for spec in config.sources:
-        try:
-            sources.append((spec, urls.pop(spec) if spec in urls else open_source(spec, config)))
-        except InputError as error:
-            failures.append(error)
-            if len(failures) == len(config.sources):
-                raise
-            log.error("%s", error)
-    return sources, failures
 
+    def __init__(
+        self,
+        sources: Any = (),
+        config: ConfigNames | Config = "bedside",
+        *,
+        store: str | PathLike[str] | bool | Mapping[str, Any] | None = True,
+        dashboard: bool | Mapping[str, Any] = True,
+        host: str | None = None,
+        port: int | None = None,
+        speed: float | str | None = None,
+        fresh: bool = False,
+        event_log: str | PathLike[str] | None = None,
+        beat_events: bool = False,
+        rules: Sequence[type[Rule]] = (),
+        **settings: Any,
+    ) -> None:
+        if not isinstance(config, Config):
+            if isinstance(store, str | PathLike):
+                store = {"path": fspath(store), "enabled": True}
+            shorthand = {
+                "store": _as_table(store),
+                "dashboard": {"host": host, "port": port} | _as_table(dashboard),
+                "replay": {"speed": speed},
+                "live": {"resume_within_h": 0 if fresh else None},
+            }
+            config = config_from_keywords(config, rules, merged(settings, shorthand))
+        self.url: str | None = None
+        """The dashboard's address, once the block is entered."""
+        self._config, self._beat_events = config, beat_events
+        self._event_log = None if event_log is None else fspath(event_log)
+        self._sources, unread = open_sources(sources or config.sources, config)
+        self.failures: list[Exception] = [*unread]
+        """Why sources could not be read, or have failed. The others go on."""
+        self._unread = len(unread)
+        self._readers = EventReaders()
+        self._pushes, self._push_lock = Pushes(), asyncio.Lock()
+        self._stack = AsyncExitStack()
+        self._state: Literal["new", "running", "left"] = "new"
 
-def monitor(
-    sources: Sequence[tuple[str, Source]],
-    config: Config,
-    events: str | None,
-    page_to_open: str | None = None,
-    unread: Sequence[Exception] = (),
-) -> int:
-    """Monitor until stopped or, with no dashboard, until every source ends. The exit status.
-
-    Each source comes with the words that named it, by which a restart knows its streams again.
-    """
-    failures = list(unread)
-    shelf = TuningShelf([source for _, source in sources], config)
-
-    async def run() -> None:
+    async def __aenter__(self) -> Self:
+        if self._state != "new":
+            raise InputError("a Monitor runs once; make another")
+        self._state = "left"
         async with AsyncExitStack() as stack:
-            hub, watchdog, senders, url = await _start(stack, config, events, shelf)
-            hub.failures = failures
-            resume_within_s = config.live.resume_within_h * 3600
-            feeds = [hub.add(source, spec, resume_within_s) for spec, source in sources]
-            await stack.enter_async_context(_committing(hub, watchdog))
-            stack.callback(watchdog.check_outputs)
-            for sender in senders:  # they finish before the journal, which stores how far they got
-                await stack.enter_async_context(sender)
-            is_alone = len(sources) + len(unread) == 1
-            errors = [await _try_to_open(feed, stack, is_alone) for feed in feeds]
-            log.info("%s", NOTICE)
-            if url:
-                log.info("Dashboard: %s  (Ctrl-C stops)", url)
-            if url and page_to_open:
-                _open_in_browser(url + page_to_open)
-            stamp_from_now_on()
-            following = _follow(hub, zip(feeds, errors, strict=True), stack, stay=bool(url))
-            await _first_of(hub.stopped, watchdog.run(), following)
+            stack.callback(self._readers.close)
+            await self._start(stack)
+            self._stack, self._state = stack.pop_all(), "running"
+        return self
 
-    with _tuned_for_a_ward():
-        run_until_stopped(run())
-    if unread:
-        log.warning("%d of the %d sources could not be read", len(unread), len(config.sources))
-    if not failures:
-        return 0
-    return 2 if all(isinstance(failure, InputError) for failure in failures) else 1
+    async def __aexit__(self, *_: object) -> None:
+        self._state = "left"
+        await self._stack.aclose()
+
+    def events(self) -> AsyncIterator[dict[str, Any]]:
+        """The events from this call on, each once it is stored. It ends when the monitor does.
+
+        The monitor waits for no reader. One that falls far behind loses its oldest events of a
+        type, and then first gets `{"type": "dropped", "counts": {"window": 12}}`.
+        """
+        return self._readers.add()
+
+    async def push(
+        self,
+        stream: str,
+        intervals: ArrayLike,
+        unit: Literal["s", "ms", "samples"] | None = None,
+        rate_hz: float | None = None,
+    ) -> None:
+        """The next intervals of the stream with this name, which begins with its first push.
+
+        Without a `unit`, seconds or milliseconds are told from the values.
+        """
+        values = as_batch(intervals)
+        await self._push(stream, RawIntervals(values, *checked_unit(unit, rate_hz), fixes=FIXES))
+
+    async def push_waveform(
+        self, stream: str, samples: ArrayLike, rate_hz: float, signal: str | Sequence[str] = "ecg"
+    ) -> None:
+        """The next samples of an ECG or a pulse, as for `Engine.push_waveform`."""
+        await self._push(stream, as_samples(samples, rate_hz, signal))
+
+    async def gap(self, stream: str, duration_s: float = 0.0, reason: str = "gap") -> None:
+        """Say that beats or samples are missing before the next."""
+        await self._push(stream, as_gap(duration_s, reason))
+
+    async def discharge(self, stream: str) -> None:
+        """End a live stream's recording. Its next values begin another."""
+        async with self._push_lock:
+            hub = self._running()
+            if not (history := self._pushed.beds.get(stream) or hub.beds.get(stream)):
+                raise InputError(f"there is no stream called {stream!r}")
+            controls.discharge(hub, history.stream)
+
+    async def wait(self) -> None:
+        """Until every source has ended, and all that has come so far is stored and told."""
+        hub = self._running()
+        await self._unless_stopped(asyncio.gather(*map(asyncio.shield, self._played)))
+        if hub.journal:
+            await hub.journal.write([])
+
+    def _running(self) -> Hub:
+        if self._state != "running":
+            raise InputError("the monitor is not running; use it inside `async with`")
+        if self._hub.stopped.done():
+            self._hub.stopped.result()
+        return self._hub
+
+    async def _push(self, stream: str, pushed: Pushed) -> None:
+        stream = checked_name(stream)
+        async with self._push_lock:
+            if isinstance(pushed, Samples) and (kind := pushed.channels[0].kind) not in _LOADED:
+                await asyncio.to_thread(_load_detection, kind)
+            for item in self._pushes.items(stream, pushed):
+                await self._running().take(self._pushed, Batch([(stream, item)]))
+                own = self._pushed.beds[stream].stream
+                refusal, self._pushes.refusal = self._pushes.refusal, None
+                if refusal:
+                    own.intake.start_afresh()  # or it would go on refusing, as it does a device
+                    raise refusal
+                if own.state == "failed":
+                    raise InputError(f"{stream} has failed: {own.detail}; discharge it to go on")
+
+    async def _start(self, stack: AsyncExitStack) -> None:
+        """Whatever can be refused comes first, and the compiler last."""
+        config, journal = self._config, None
+        shelf = TuningShelf([source for _, source in self._sources], config)
+        listener = (
+            stack.enter_context(listen(config.dashboard)) if config.dashboard.enabled else None
+        )
+        if config.store.enabled:
+            journal = Journal(
+                stack.enter_context(open_for_writing(config.store.file)), config.store
+            )
+            log.info("Store: %s", journal.path)
+        outputs: list[Output] = [Console(), self._readers]
+        if self._event_log is not None:
+            outputs.append(stack.enter_context(EventLog(self._event_log)))
+        senders = open_outputs(config, journal)
+        await self._compile()
+        # A restart knows its streams again by the words that named their sources.
+        specs = [spec for spec, _ in self._sources]
+        pushed = f"pushed beside {sorted(specs)}"
+        hub = Hub(config, [*outputs, *senders], journal, [*specs, pushed], self._beat_events)
+        hub.outboxes, hub.failures = [sender.outbox for sender in senders], self.failures
+        self._hub, watchdog = hub, Watchdog(hub, config.live)
+        watchdog.output_healths = [sender.health for sender in senders]
+        if listener:
+            from dashboard.server import serve
+
+            await stack.enter_async_context(serve(listener, hub, watchdog, shelf))
+            self.url = listener.url
+        resume_within_s = config.live.resume_within_h * 3600
+        feeds = [hub.add(source, spec, resume_within_s) for spec, source in self._sources]
+        self._pushed = hub.add(self._pushes, pushed, resume_within_s)
+        await stack.enter_async_context(_committing(hub, watchdog))
+        stack.callback(watchdog.check_outputs)
+        for sender in senders:  # they finish before the journal, which stores how far they got
+            await stack.enter_async_context(sender)
+        opened = await stack.enter_async_context(AsyncExitStack())
+        errors = [await self._try_to_open(feed, opened) for feed in feeds]
+        log.info("%s", NOTICE)
+        self._played = [asyncio.get_running_loop().create_future() for _ in feeds]
+        work = [
+            self._follow(*each, opened) for each in zip(feeds, errors, self._played, strict=True)
+        ]
+        self._tasks = list(map(asyncio.create_task, [watchdog.run(), *work]))
+        for task in self._tasks:
+            task.add_done_callback(hub.stop_on_error)
+        stack.push_async_callback(self._cancel)
+
+    async def _compile(self) -> None:
+        await asyncio.to_thread(self._load_kernels)
+
+    def _load_kernels(self) -> None:
+        load_kernels(self._config)
+        if not all(source.can_wait for _, source in self._sources):
+            _load_detection("ecg")
+            _load_detection("ppg")
+
+    async def _try_to_open(self, feed: Feed, stack: AsyncExitStack) -> InputError | None:
+        try:
+            await stack.enter_async_context(feed.source)
+        except InputError as error:
+            if len(self._sources) + self._unread == 1:
+                raise
+            return error
+        return None
+
+    async def _follow(
+        self,
+        feed: Feed,
+        error: InputError | None,
+        played: asyncio.Future[None],
+        stack: AsyncExitStack,
+    ) -> None:
+        """A page can wind a replay back, even once it has ended."""
+        if error:
+            await self._hub.keep_trying(feed, error, stack)
+        while True:
+            await self._hub.follow(feed)
+            pace = next((history.stream.opened.pace for history in feed.beds.values()), None)
+            if not (played.done() or (pace and pace.rewound.is_set())):
+                played.set_result(None)
+            if not (self.url and pace):
+                return
+            await pace.rewound.wait()
+
+    async def _unless_stopped(self, work: asyncio.Future[Any]) -> None:
+        try:
+            await asyncio.wait([self._hub.stopped, work], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            work.cancel()
+        self._running()
+
+    async def _cancel(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
 
 
-@contextmanager
-def _tuned_for_a_ward() -> Iterator[None]:
-    """Python's defaults suit neither a million lasting objects nor a thread beside a busy loop.
-
-    A tick's rows outnumber the collector's usual threshold, so it would keep sweeping every stream.
-    The store's thread would wait 5 ms for the GIL, several times in each statement.
-    """
-    thresholds, switch_s = gc.get_threshold(), sys.getswitchinterval()
-    gc.set_threshold(50_000)
-    sys.setswitchinterval(0.001)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-        sys.setswitchinterval(switch_s)
+_LOADED: set[str] = set()
 
 
-async def _start(
-    stack: AsyncExitStack, config: Config, events: str | None, shelf: Shelf
-) -> tuple[Hub, Watchdog, list[QueuedOutput], str | None]:
-    """Whatever can be refused comes first, and the compiler last."""
-    listener = stack.enter_context(listen(config.dashboard)) if config.dashboard.enabled else None
-    journal = None
-    if config.store.enabled:
-        journal = Journal(stack.enter_context(open_for_writing(config.store.file)), config.store)
-        log.info("Store: %s", journal.path)
-    outputs: list[Output] = [Console()]
-    if events is not None:
-        outputs.append(stack.enter_context(EventLog(events)))
-    senders = open_outputs(config, journal)
-    with on_stop(exit_at_once):
-        on_first_compilation(lambda: log.info("Compiling for this machine. The result is kept."))
-        load_kernels(config)
-        if any(URL_SCHEME.match(spec) for spec in config.sources):  # any of them may bring samples
-            for kind in ("ecg", "ppg"):
-                import_module("monitor.intake.detection").load_kernels(kind)
-    hub = Hub(config, [*outputs, *senders], journal, config.sources or [""])
-    hub.outboxes = [sender.outbox for sender in senders]
-    watchdog = Watchdog(hub, config.live)
-    watchdog.output_healths = [sender.health for sender in senders]
-    if listener is None:
-        return hub, watchdog, senders, None
-    from dashboard.server import serve
+def _load_detection(kind: str) -> None:
+    import_module("monitor.intake.detection").load_kernels(kind)
+    _LOADED.add(kind)
 
-    await stack.enter_async_context(serve(listener, hub, watchdog, shelf))
-    return hub, watchdog, senders, listener.url
+
+def _as_table(choice: bool | Mapping[str, Any] | None) -> dict[str, Any]:
+    """True leaves it to the config."""
+    return dict(choice) if isinstance(choice, Mapping) else {} if choice else {"enabled": False}
 
 
 @asynccontextmanager
 async def _committing(hub: Hub, watchdog: Watchdog) -> AsyncIterator[None]:
     """Runs the journal, and lets it finish whatever happens."""
-    if hub.journal is None:
-        yield
-        return
-    task = asyncio.create_task(hub.journal.run(hub.recordings_in_use))
-    task.add_done_callback(lambda _: None if hub.stopped.done() else hub.stopped.set_result(None))
+    journal = hub.journal
+    task = journal and asyncio.create_task(journal.run(hub.recordings_in_use))
+    if task:
+        task.add_done_callback(hub.stop_on_error)
     try:
         yield
     finally:
-        hub.journal.close()
-        await task
-        watchdog.check_store()
-        if loss := hub.journal.loss:
-            log.error("%s", loss)
-            hub.failures.append(OSError(loss))
-        await hub.stopped
-
-
-async def _try_to_open(feed: Feed, stack: AsyncExitStack, is_alone: bool) -> InputError | None:
-    try:
-        await stack.enter_async_context(feed.source)
-    except InputError as error:
-        if is_alone:
-            raise
-        return error
-    return None
-
-
-async def _follow(
-    hub: Hub, feeds: Iterable[tuple[Feed, InputError | None]], stack: AsyncExitStack, stay: bool
-) -> None:
-    async def follow(feed: Feed, error: InputError | None) -> None:
-        if error:
-            await hub.keep_trying(feed, error, stack)
-        await _follow_again_when_rewound(hub, feed, stay)
-
-    await asyncio.gather(*starmap(follow, feeds))
-    if stay and hub.beds:
-        await asyncio.Event().wait()
-
-
-async def _follow_again_when_rewound(hub: Hub, feed: Feed, stay: bool) -> None:
-    while True:
-        await hub.follow(feed)
-        paces = [history.stream.opened.pace for history in feed.beds.values()]
-        if not (stay and paces and paces[0]):
-            return
-        await paces[0].rewound.wait()
-
-
-async def _first_of(stopped: asyncio.Future[None], *work: Coroutine[Any, Any, None]) -> None:
-    tasks = [asyncio.create_task(each) for each in work]
-    try:
-        done, _ = await asyncio.wait([stopped, *tasks], return_when=asyncio.FIRST_COMPLETED)
-        for finished in done:
-            finished.result()
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-
-
-def _open_in_browser(url: str) -> None:
-    # With no screen, Python would start a text browser in this terminal.
-    if sys.platform != "linux" or os.environ.keys() & {"DISPLAY", "WAYLAND_DISPLAY"}:
-        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+        if journal and task:
+            journal.close()
+            await task
+            watchdog.check_store()
+        if hub.stopped.done():
+            hub.stopped.result()
+        if journal and journal.loss:
+            raise StoreLossError(journal.loss)

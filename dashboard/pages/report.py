@@ -15,11 +15,12 @@ from monitor.holter import RATE_INTERVALS, Holter, Span
 from monitor.measures.table import HRV_INDICES
 from monitor.paths import without_folders
 from monitor.scoring.beats import within
+from monitor.settings import OWN_KINDS
 from monitor.store.reader import StoredRecording, StoreReader
 from monitor.store.verdicts import Episode
 from monitor.timeline import Intervals
 from monitor.trends import chosen_trends
-from monitor.wording import ALERT_TITLES, OPTICAL_NOTE, clock, evidence_in_words
+from monitor.wording import OPTICAL_NOTE, clock, evidence_in_words
 
 MAX_EPISODE_STRIPS, MAX_EPISODE_ROWS, MAX_FAULT_ROWS = 40, 500, 25
 STRIP_S, TACHOGRAM_S = 2 * ROW_S, 120.0
@@ -134,7 +135,7 @@ def render_report(reader: StoreReader, stored: StoredRecording, *, elapsed: bool
     windows, whole = Windows(reader, stored, holter), holter.whole()
     episodes = holter.clinical_episodes
     chosen = _chosen_for_strips([each for each in episodes if each.judgement != "reject"])
-    moments = [*_extremes(holter, whole), *map(_onset, chosen)]
+    moments = [*_extremes(holter, whole), *(_onset(each, holter) for each in chosen)]
     channels = reader.channels(stored.id)
     names = reader.names().get(stored.id, {})
     return TEMPLATES.get_template("report.html").render(
@@ -160,7 +161,7 @@ def render_report(reader: StoreReader, stored: StoredRecording, *, elapsed: bool
         strips=[_strip(reader, stored, holter, when, moment) for moment in moments],
         episodes_with_strips=len(chosen),
         settings=_changes(holter.stored_settings),
-        titles=ALERT_TITLES,
+        titles=holter.titles,
         evidence=_evidence,
         plain=without_folders,
         limits={
@@ -229,8 +230,8 @@ def _extremes(holter: Holter, whole: Span) -> list[StripSubject]:
     return moments
 
 
-def _onset(episode: Episode) -> StripSubject:
-    title = f"{ALERT_TITLES.get(episode.kind, episode.kind)}, onset"
+def _onset(episode: Episode, holter: Holter) -> StripSubject:
+    title = f"{holter.titles.get(episode.kind, episode.kind)}, onset"
     return StripSubject(title, _evidence(episode), episode.span_s[0], 0.25)
 
 
@@ -291,9 +292,17 @@ def _percentiles(values: Floats, *percents: float) -> list[float]:
 
 def _changes(settings: list[tuple[float, dict[str, Any]]]) -> list[tuple[float, dict[str, Any]]]:
     """The first settings whole, and from each later set only the tables that differ."""
+    settings = [(time_s, _as_tables(stored)) for time_s, stored in settings]
     befores = [{}, *(tables for _, tables in settings)]
     changes = [
         (time_s, {name: table for name, table in tables.items() if table != before.get(name)})
         for (time_s, tables), before in zip(settings, befores, strict=False)
     ]
     return [change for change in changes if change[1]]
+
+
+def _as_tables(stored: dict[str, Any]) -> dict[str, Any]:
+    limits = {f"limits {n}": limit for n, limit in enumerate(stored.get("limits", ()), 1)}
+    return {
+        name: each for name, each in stored.items() if name not in ("limits", OWN_KINDS)
+    } | limits

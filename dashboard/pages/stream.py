@@ -19,7 +19,7 @@ from dashboard.moment import window_at
 from dashboard.scene import Scene, View, remembered_from_s, scene_from_memory, scene_from_store
 from dashboard.templating import TEMPLATES
 from dashboard.web.review import added_title
-from monitor.alerts.table import RULES
+from monitor.alerts.register import TECHNICAL_TITLES
 from monitor.live.history import StreamHistory, window_table
 
 LONGEST_VIEW_S = 1e9
@@ -51,7 +51,11 @@ class StreamPage:
             document.add_root(root)
         document.title = f"{history.stream.name} · rrwatch"
         document.template = TEMPLATES.get_template("stream.html")
-        kinds = {kind: added_title(kind) for rule in RULES for kind in rule.kinds}
+        kinds = {
+            k: added_title(title)
+            for k, title in history.titles.items()
+            if k not in TECHNICAL_TITLES
+        }
         document.template_variables.update(history=history, heat_tops=HEAT_TOPS, kinds=kinds)
 
     def _on_request(self, attr: str, old: list[float], new: list[float]) -> None:

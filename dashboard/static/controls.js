@@ -8,10 +8,12 @@ export const report = (node, answer, done) => {
   node.className = answer.error ? "error" : "muted";
 };
 
+const INPUTS = { boolean: { type: "checkbox" }, number: { type: "number", step: "any", required: true }, string: { type: "text" } };
+
 function createField({ key, label, value, inherited, choices }) {
   const input = choices ? element("select", {}, ...choices.map((choice) => element("option", {}, choice)))
-    : element("input", typeof value === "boolean" ? { type: "checkbox" } : { type: "number", step: "any", required: true });
-  const read = () => (choices ? input.value : input.type === "checkbox" ? input.checked : Number(input.value));
+    : element("input", INPUTS[typeof value]);
+  const read = () => ({ boolean: input.checked, number: Number(input.value), string: input.value })[typeof value];
   Object.assign(input, { name: key, value, checked: value === true, changed: () => (read() === value ? [] : [read()]) });
   const was = typeof inherited === "boolean" ? (inherited ? "on" : "off") : inherited;
   return element("label", {}, element("span", { className: "grow" }, label), element("small", {}, value === inherited ? "" : `was ${was}`), input);

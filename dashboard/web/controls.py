@@ -127,11 +127,14 @@ class Thresholds(ControlRoute):
     def _form(self, stream: Stream | None) -> dict[str, Any]:
         hub, settings = self.board.hub, self.settings_of(stream)
         inherited = hub.orders.settings if stream else hub.ward.settings
+        own = {kind: title for rule in settings.PLUGINS.rules for kind, title in rule.kinds.items()}
         tables = [
             {
                 "name": table,
-                "title": table_title(table),
-                "fields": _fields(table, getattr(settings, table), getattr(inherited, table)),
+                "title": own.get(table) or table_title(table),
+                "fields": _fields(
+                    table, getattr(settings, table), getattr(inherited, table), table in own
+                ),
             }
             for table in sorted(settings.__struct_fields__, key=table_title)
             if table not in controls.FIXED_TABLES
@@ -148,17 +151,18 @@ class Thresholds(ControlRoute):
         return {"tables": tables, "changes": changes}
 
 
-def _fields(table: str, section: Section, inherited: Section) -> list[dict[str, Any]]:
+def _fields(table: str, section: Section, inherited: Section, is_own: bool) -> list[dict[str, Any]]:
     info = type_info(type(section))
     assert isinstance(info, StructType)
     return [
         {
             "key": field.name,
             "label": LABELS.get(f"{table}.{field.name}") or LABELS.get(field.name, field.name),
-            "is_main": field.name in MAIN_KEYS,
+            "is_main": is_own or field.name in MAIN_KEYS,
             "value": getattr(section, field.name),
             "inherited": getattr(inherited, field.name),
             "choices": field.type.values if isinstance(field.type, LiteralType) else None,
         }
         for field in sorted(info.fields, key=lambda field: field.name != "enabled")
+        if isinstance(getattr(section, field.name), int | float | str)
     ]

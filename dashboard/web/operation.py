@@ -84,6 +84,6 @@ class _MonitorCollector(Collector):
         kinds = Counter(
             each.raised.kind for history in everyone for each in history.active.values()
         )
-        for kind in ALERT_TITLES:
+        for kind in ALERT_TITLES | hub.orders.settings.own_titles() | kinds:
             active.add_metric([kind], kinds[kind])
         yield active

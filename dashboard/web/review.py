@@ -21,7 +21,7 @@ from monitor.live.history import ShownAlert, StreamHistory
 from monitor.paths import without_folders
 from monitor.store.reader import StoreReader
 from monitor.store.verdicts import Judgement, Verdict, new_id
-from monitor.wording import ALERT_TITLES, evidence_in_words, explanation
+from monitor.wording import evidence_in_words, explanation
 
 LONGEST_STRIP_S, LATEST_MOMENT_S = 60.0, 1e10
 MAX_EPISODES = 5000
@@ -72,9 +72,9 @@ class Episodes(ReviewRoute):
     async def get(self) -> None:
         history = await self.history()
         episodes, verdicts = await self.episodes_and_verdicts(history)
-        latest = list(episodes.values())[-MAX_EPISODES:]
+        latest, titles = list(episodes.values())[-MAX_EPISODES:], history.titles
         rows = [_alert_row(each, history, verdicts.get(each.raised.id)) for each in latest]
-        rows += [_added_row(each) for each in verdicts.values() if each.verdict == "missed"]
+        rows += [_added_row(each, titles) for each in verdicts.values() if each.verdict == "missed"]
         now_s, notes = history.now_s, []
         if (number := history.recording) is None:
             _add_rates(rows, now_s, partial(_rate_from_memory, history))
@@ -85,7 +85,9 @@ class Episodes(ReviewRoute):
             )
         if len(latest) < max(len(episodes), history.alerts_raised):
             notes.append(f"Only the last {len(latest):,} alerts are listed.")
-        reviewed = [_added_row(each) for each in verdicts.values() if each.verdict == "reviewed"]
+        reviewed = [
+            _added_row(each, titles) for each in verdicts.values() if each.verdict == "reviewed"
+        ]
         self.reply({"episodes": rows, "reviewed": reviewed, "note": " ".join(notes)})
 
 
@@ -102,8 +104,11 @@ class Judged(msgspec.Struct, forbid_unknown_fields=True):
 class Verdicts(ReviewRoute):
     async def post(self) -> None:
         history, judged = await self.history(), self.body_as(Judged)
-        verdict = _fitted(judged, *await self.episodes_and_verdicts(history), history.now_s)
-        rows, journal, warning = verdict.rows(history.recording or 0), self.board.hub.journal, ""
+        episodes, verdicts = await self.episodes_and_verdicts(history)
+        verdict = _fitted(judged, episodes, verdicts, history.now_s)
+        kinds = {*history.titles, *(each.raised.kind for each in episodes.values())}
+        rows = verdict.rows(history.recording or 0, sorted(kinds))
+        journal, warning = self.board.hub.journal, ""
         if journal is None:
             _remember(history, verdict)
             warning = NO_STORE
@@ -169,12 +174,14 @@ def _alert_row(episode: ShownAlert, history: StreamHistory, verdict: Verdict | N
     }
 
 
-def _added_row(verdict: Verdict) -> Summary:
+def _added_row(verdict: Verdict, titles: dict[str, str]) -> Summary:
     is_missed = verdict.verdict == "missed"
     return {
         "id": verdict.id,
         "kind": verdict.kind,
-        "title": added_title(verdict.kind) if is_missed else "Reviewed stretch",
+        "title": added_title(titles.get(verdict.kind, verdict.kind))
+        if is_missed
+        else "Reviewed stretch",
         "evidence": "added by a reviewer" if is_missed else "",
         "priority": None,
         "is_alert": False,
@@ -185,9 +192,9 @@ def _added_row(verdict: Verdict) -> Summary:
     }
 
 
-def added_title(kind: str) -> str:
+def added_title(title: str) -> str:
     """What a person has marked is no longer only possible."""
-    return ALERT_TITLES.get(kind, kind).removeprefix("Possible ")
+    return title.removeprefix("Possible ")
 
 
 def _add_rates(rows: list[Summary], now_s: float, rate_bpm: Callable[[View], float | None]) -> None:

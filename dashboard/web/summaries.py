@@ -14,7 +14,7 @@ from monitor.live.history import NO_ALERT, URGENCY, ShownAlert, StreamHistory
 from monitor.live.hub import Hub
 from monitor.paths import without_folders
 from monitor.stream import Stream
-from monitor.wording import ALERT_TITLES, evidence_in_words
+from monitor.wording import evidence_in_words, title_of
 
 Summary = dict[str, Any]
 
@@ -142,7 +142,7 @@ def alert(episode: ShownAlert, stream: Stream) -> Summary:
         "number": stream.number,
         "label": stream.bed_label,
         "kind": raised.kind,
-        "title": ALERT_TITLES.get(raised.kind, raised.kind),
+        "title": title_of(raised),
         "evidence": without_folders(evidence_in_words(episode.shown)),
         "priority": episode.priority,
         "active": episode.active,

@@ -95,7 +95,7 @@ class TuningRoute(ControlRoute):
 
     @property
     def running(self) -> EngineSettings:
-        return self.settings_of(None)
+        return self.settings_of(None).without_plugins()
 
     def settings_with(self, values: dict[str, float]) -> EngineSettings:
         if unknown := values.keys() - {knob.name for knob in knobs_in_use(self.running)}:

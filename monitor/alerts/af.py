@@ -135,7 +135,7 @@ class AfRule(KernelRule):
         tune_decision(state[NO_P], NO_P_DECISION)
         tune_drop(state[DROP], settings.apmse_drop, settings.measures.step)
 
-    def turn(self, beat: Fields, seen: Observations) -> None:
+    def turn(self, position: int, beat: Fields, seen: Observations) -> None:
         self._weigh()
         state = self.state
         state["is_open"] = self.is_open

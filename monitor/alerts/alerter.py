@@ -1,17 +1,21 @@
 """Runs every stream's rules side by side."""
 
+import inspect
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
 from monitor.alerts.kernel import compiled
-from monitor.alerts.register import TECHNICAL_TITLES, AlertChange, AlertRegister
+from monitor.alerts.register import AlertChange, AlertRegister
 from monitor.alerts.rule import KernelRule
 from monitor.batch import Failures, Observations, StateTable
 from monitor.events import AlertKind
 from monitor.feed import Arrest, Signal
 from monitor.kernel import fixed_types
 from monitor.settings import EngineSettings
+
+OF_THE_SIGNAL = ("signal_lost", "poor_signal")
+"""A stream's only alerts that no rule owns."""
 
 
 class Alerter:
@@ -55,7 +59,7 @@ class Alerter:
                 beat = beats[position]
                 rule = self.rules[beat["slot"]][index]
                 try:
-                    rule.turn(beat, seen)
+                    rule.turn(position, beat, seen)
                 except Exception as error:
                     failures[position] = error
                 if made := rule.alerts.changes(position):
@@ -71,11 +75,11 @@ class Alerter:
 
     def _clear_unwatched(self, slot: int, now_s: float) -> None:
         alerts = self.registers[slot]
-        for kind in [kind for kind in alerts.open if kind not in TECHNICAL_TITLES]:
+        for kind in [kind for kind in alerts.open if kind not in OF_THE_SIGNAL]:
             if not any(kind in rule.watching for rule in self.rules[slot]):
                 alerts.clear(kind, now_s)
 
 
 @cache
 def _entry(next_turn: Any) -> Any:
-    return fixed_types(compiled(next_turn))
+    return next_turn if inspect.isfunction(next_turn) else fixed_types(compiled(next_turn))

@@ -77,7 +77,7 @@ class ArrestRule(KernelRule):
                 kind, evidence = ("chaotic_ecg", "chaotic_trace")
             self.alerts.begin(kind, item.since_s, [evidence], "", self.settings.priority)
 
-    def turn(self, beat: Fields, seen: Observations) -> None:
+    def turn(self, position: int, beat: Fields, seen: Observations) -> None:
         self._clear_all(self.state["back_since_s"])
 
     def resume(self, found: Mapping[AlertKind, AlertChange], now_s: float) -> None:

@@ -54,7 +54,7 @@ class PauseRule(KernelRule):
         self.state["limit_ms"] = self.settings.limit_s * 1000 - ROUNDING_MS
         self.state["clear_hold_s"] = self.settings.clear_hold_s
 
-    def turn(self, beat: Fields, seen: Observations) -> None:
+    def turn(self, position: int, beat: Fields, seen: Observations) -> None:
         state, alerts = self.state, self.alerts
         if beat["rr_ms"] < state["limit_ms"]:
             alerts.clear("pause", state["ended_s"])

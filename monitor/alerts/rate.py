@@ -170,7 +170,7 @@ class RateRule(KernelRule):
         )
         state["intervals"], state["extreme_intervals"] = own.beats - 1, own.extreme_beats - 1
 
-    def turn(self, beat: Fields, seen: Observations) -> None:
+    def turn(self, position: int, beat: Fields, seen: Observations) -> None:
         state, (kind,), own = self.state, self.kinds, self.settings
         priority = own.extreme_priority if state["level"] == EXTREME else own.priority
         detail = f"{state['rate_bpm']:.0f} a minute"

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from monitor.events import AlertEvent, AlertKind, AlertState, Priority
 
-# The alerts that no rule owns. They are about the signal or the monitor, and not about the heart.
+# The alerts that are about the signal or the monitor, and not about the heart.
 TECHNICAL_TITLES = {
     "signal_lost": "Signal lost",
     "poor_signal": "Poor signal",
@@ -13,6 +13,7 @@ TECHNICAL_TITLES = {
     "monitor_late": "Monitor running late",
     "output_failure": "Output failing",
     "stream_refused": "Stream refused",
+    "plugin_failure": "Plug-in failing",
 }
 
 Cause = tuple[str, str]
@@ -84,6 +85,7 @@ class AlertRegister:
         id_ = earlier.id if earlier else f"{self._stream}-{self.count}"
         about = (beat, time_s, since_s, priority, list(evidence), detail)
         alert = AlertEvent(self._stream, id_, kind, state, *about)
+        alert.title = earlier.title if earlier else ""
         if state != "cleared":
             self.told[kind] = alert
         return alert

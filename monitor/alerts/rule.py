@@ -4,20 +4,43 @@ Measuring is costly and has no thresholds; judging is cheap and has them all. `O
 between the two, so one record's observations can be judged under many settings.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from monitor.alerts.register import AlertChange, AlertRegister
-from monitor.batch import FieldArray, Fields, Observations, StateTable, record
+from monitor.batch import NO_WINDOW, FieldArray, Fields, Observations, StateTable, record
 from monitor.config_tables import Section
 from monitor.events import AlertKind
 from monitor.feed import Arrest, Signal
+from monitor.paths import as_unicode
+from monitor.trends import ALWAYS_FOLLOWED
+
+LONGEST_DETAIL = 200
 
 RulePriority = Literal["high", "medium", "low"]
 
 
+class Heartbeat(NamedTuple):
+    """One interval, as a rule in plain Python sees it."""
+
+    time_s: float
+    rr_ms: float
+    heart_rate_bpm: float
+    status: str
+    trusted: bool
+    """It is not noise, an artefact or a dropout."""
+    window: dict[str, float] | None
+    """The followed measures, where this beat ends a full window in a good signal."""
+
+
 class Rule:
-    """Raises and clears its own kinds of alert for one stream, and knows of no other rule."""
+    """Raises and clears its own kinds of alert. Each recording has an instance of its own.
+
+    A subclass sets `kinds`, writes `update`, and may add keys to `Settings`.
+    """
+
+    __slots__ = ("_alerts", "_now_s", "settings")  # so that its `vars` are a subclass's own
 
     kinds: ClassVar[Mapping[AlertKind, str]]
     """Each with its title. The first also names the rule's table in a config."""
@@ -27,7 +50,41 @@ class Rule:
         priority: RulePriority = "medium"
 
     settings: Any
-    """The rule's `Settings`, as they now are for this stream."""
+    """The rule's `Settings`, as they now are for this recording."""
+    _alerts: AlertRegister
+    _now_s: float
+
+    def update(self, beat: Heartbeat) -> None:
+        """Called for every interval, in order."""
+        raise NotImplementedError
+
+    def raise_alert(self, kind: AlertKind, detail: str = "", since_s: float | None = None) -> None:
+        """It does nothing if that alert is on. `since_s` is its onset, if that was before now."""
+        words = as_unicode(str(detail))[:LONGEST_DETAIL]
+        self._alerts.begin(
+            kind, self._onset_s(kind, since_s), [kind], words, self.settings.priority
+        )
+
+    def clear_alert(self, kind: AlertKind, since_s: float | None = None) -> None:
+        """It does nothing if that alert is not on. `since_s` is its end, if that was before now."""
+        self._alerts.clear(kind, self._onset_s(kind, since_s))
+
+    def _onset_s(self, kind: AlertKind, since_s: float | None) -> float:
+        if kind not in self.kinds:
+            raise ValueError(f"{kind!r} is not among this rule's kinds")
+        if since_s is not None and math.isnan(since_s):
+            raise ValueError("since_s is NaN")
+        return self._now_s if since_s is None else min(max(float(since_s), 0.0), self._now_s)
+
+
+def followed_at(beat: Fields, seen: Observations) -> dict[str, float] | None:
+    """The measures of the window that ends at this beat, if there is one fit to be judged."""
+    index = beat["window"]
+    if index == NO_WINDOW or not (window := seen.windows[index])["is_judged"]:
+        return None
+    measured = seen.measures[index]
+    values = (*measured[:3], float(window["af_probability"]), float(window["heart_rate_bpm"]))
+    return dict(zip(ALWAYS_FOLLOWED, values, strict=True), **measured.trends)
 
 
 class Evidence(NamedTuple):
@@ -76,6 +133,11 @@ class KernelRule(Rule):
         return cls.kinds if getattr(settings, next(iter(cls.kinds))).enabled else {}
 
     @classmethod
+    def declared(cls, settings: Any) -> Mapping[AlertKind, str]:
+        """Its kinds, be they watched or not."""
+        return {**cls.kinds, **cls.watched(settings)}
+
+    @classmethod
     def limit_in_words(cls, settings: Any, kind: AlertKind) -> str:
         """For a report, such as "under 46 bpm"."""
         return ""
@@ -92,7 +154,7 @@ class KernelRule(Rule):
         """Go on under other `EngineSettings`. A rule that is turned off forgets all."""
         self.watching = self.watched(settings)
         if self.watching:
-            self.settings = getattr(settings, next(iter(self.tables())))
+            self.settings = getattr(settings, next(iter(self.tables()), ""), None)
             self.state["enabled"] = True
             self.tune(settings)
         else:
@@ -106,7 +168,7 @@ class KernelRule(Rule):
     def tune(self, settings: Any) -> None:
         """Write the thresholds into `state`."""
 
-    def turn(self, beat: Fields, seen: Observations) -> None:
+    def turn(self, position: int, beat: Fields, seen: Observations) -> None:
         """Change the alerts, at a beat where `next_turn` stopped."""
         raise NotImplementedError
 

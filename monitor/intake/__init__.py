@@ -94,6 +94,10 @@ class Intake:
             return self._packet(Packet((item,), queued=self._interruption.is_restart))
         return self._place(self._settle(item))
 
+    def start_afresh(self) -> None:
+        """Judge the next values by themselves, even if earlier ones were refused."""
+        self._intervals.start_afresh()
+
     def finish(self) -> list[Detected]:
         """At the end of the stream: the beats that were waiting for more rows or samples."""
         last = self._place(self._intervals.finish()) + self._end_detection()

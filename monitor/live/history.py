@@ -27,6 +27,7 @@ from monitor.store.reader import StoredRecording, StoreReader
 from monitor.store.verdicts import Verdict
 from monitor.stream import Stream
 from monitor.trends import chosen_trends
+from monitor.wording import ALERT_TITLES, title_of
 
 DAY_OF_BEATS, FEW_BEATS = 100_000, 2000
 FEWEST_WINDOWS = 120
@@ -187,6 +188,12 @@ class StreamHistory:
     def recording(self) -> int | None:
         """Its number in the store, which has what is forgotten here."""
         return self.stream.number if self._is_stored and self.stream.state != "vacant" else None
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """Of every kind of alert that it has had, or can have."""
+        had = {each.raised.kind: title_of(each.raised) for each in self.episodes.values()}
+        return ALERT_TITLES | self.stream.settings.own_titles() | had
 
     @property
     def beats(self) -> NDArray[np.void]:

@@ -71,9 +71,10 @@ class Hub:
         outputs: Sequence[Output],
         journal: Journal | None = None,
         specs: Sequence[str] = (),
+        beat_events: bool = False,
     ) -> None:
         """`specs` name the sources to come, whose stored orders are taken up again."""
-        self.ward = Ward(settings, unix_now=time.time)
+        self.ward = Ward(settings, unix_now=time.time, beat_events=beat_events)
         self.journal = journal
         self.beds = Beds(self.ward, journal, set(map(resume_key, specs)))
         self.orders = self.beds.orders
@@ -202,6 +203,11 @@ class Hub:
             feed.beds |= dict.fromkeys(names, self.beds[stream.name])
         return vacant
 
+    def stop_on_error(self, task: asyncio.Task[None]) -> None:
+        """For when a task that the monitor cannot do without is done."""
+        if not task.cancelled() and (error := task.exception()):
+            self._stop(error)
+
     def recordings_in_use(self) -> set[int]:
         return {history.stream.number for history in self.beds.values()}
 
@@ -286,12 +292,15 @@ class Hub:
         for outbox in self.outboxes if events else ():
             outbox.put([row[-1] for table, row in rows if table == "alerts"])
 
+    def _stop(self, error: BaseException) -> None:
+        if not self.stopped.done():
+            self.stopped.set_exception(error)
+
     def _tell(self, events: list[Event], then: Callable[[], None] | None) -> None:
         for output in self.outputs if events else ():
             try:
                 output.send(events)
             except Exception as error:
-                if not self.stopped.done():
-                    self.stopped.set_exception(error)
+                self._stop(error)
         if then:
             then()

@@ -1,12 +1,13 @@
 """From the counts of streams' windows to their measures."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints
+from monitor.errors import fault_in_words
 from monitor.kernel import fixed_types, kernel
 from monitor.measures.composite import rcmse_curve
 from monitor.measures.kernels.windows import Counted
@@ -102,8 +103,26 @@ def _explain(window: WindowMeasures, length: int, m: int) -> None:
 
 def _add_trends(window: WindowMeasures, series: Series, settings: MeasureSettings) -> None:
     for trend in chosen_trends(settings):
+        if trend.measure is None:
+            continue
         mean, reason, counts = trend.measure.compute(series, **trend.parameters).averaged()
         window.trends[trend.key] = float(mean)
         window.trends.update(counts)
         if reason:
             window.undefined[trend.key] = reason
+
+
+def add_own_trends(
+    window: WindowMeasures, rr_ms: Floats, functions: Mapping[str, Callable[[Floats], float]]
+) -> dict[str, str]:
+    """Returns the errors that any raised, in words."""
+    faults = {}
+    for name, function in functions.items():
+        try:
+            value = float(function(rr_ms.copy()))
+        except Exception as error:
+            value, faults[name] = math.nan, fault_in_words(error)
+        window.trends[name] = value if math.isfinite(value) else math.nan
+        if not math.isfinite(value):
+            window.undefined[name] = faults.get(name, f"it returned {value}")
+    return faults

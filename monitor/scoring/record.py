@@ -29,7 +29,7 @@ class ObservedRecord:
         settings: EngineSettings,
         reviewed_spans_s: Floats | None = None,
     ) -> None:
-        ward = Ward(settings, Depth.MEASURED)
+        ward = Ward(settings.without_plugins(), Depth.MEASURED)
         stream = ward.admit("", Opened(""))
         self.observations = _joined(ward.play(stream, items))
         beats = self.observations.beats

@@ -16,7 +16,7 @@ from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.events import AlertEvent, GapEvent, WindowEvent
 from monitor.feed import Channel, Waveform
-from monitor.settings import EngineSettings
+from monitor.settings import OWN_KINDS, EngineSettings
 from monitor.store.channels import StoredChannel, identity, in_unit_of
 from monitor.store.rows import (
     BEAT_COLUMNS,
@@ -33,6 +33,7 @@ from monitor.store.rows import (
 from monitor.store.samples import unpack
 from monitor.store.verdicts import Episode, Verdict, episodes
 from monitor.timeline import Intervals
+from monitor.wording import ALERT_TITLES
 
 BATCH_ROWS = 50_000
 
@@ -251,7 +252,12 @@ class StoreReader:
         return [(time_s, msgspec.json.decode(text)) for time_s, text in rows]
 
     def engine_settings(self, recording: int) -> list[EngineSettings]:
-        return [msgspec.convert(tables, EngineSettings) for _, tables in self.settings(recording)]
+        return [EngineSettings.from_store(tables) for _, tables in self.settings(recording)]
+
+    def titles(self, recording: int) -> dict[str, str]:
+        """Of the built-in kinds of alert, and of all others that the recording was watched for."""
+        each_own = (tables.get(OWN_KINDS, {}) for _, tables in self.settings(recording))
+        return ALERT_TITLES | {kind: title for own in each_own for kind, title in own.items()}
 
     def snapshot(self, recording: int) -> tuple[int, bytes]:
         query = "SELECT number, state FROM snapshots WHERE recording = ?"

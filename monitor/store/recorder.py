@@ -197,4 +197,9 @@ class Track:
 
     def _settings_row(self, from_s: float) -> tuple[str, Row]:
         self._settings = self.stream.settings
-        return "settings", (self.stream.number, from_s, time.time(), to_json(self._settings))
+        return "settings", (
+            self.stream.number,
+            from_s,
+            time.time(),
+            to_json(self.stream.settings.to_store()),
+        )

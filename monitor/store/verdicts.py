@@ -40,9 +40,9 @@ class Verdict:
     note: str = ""
     written_unix: float = field(default_factory=lambda: time.time())
 
-    def rows(self, recording: int) -> Rows:
+    def rows(self, recording: int, kinds: Iterable[str] = ALERT_TITLES) -> Rows:
         """Raises `InputError` if the verdict makes no sense."""
-        for name, allowed in (("verdict", get_args(Judgement)), ("kind", ALERT_TITLES)):
+        for name, allowed in (("verdict", get_args(Judgement)), ("kind", [*kinds])):
             if (value := getattr(self, name)) not in allowed:
                 raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
         times_s = [each for each in (self.onset_s, self.end_s) if each is not None]

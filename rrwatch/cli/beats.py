@@ -26,6 +26,7 @@ def beats(
             "as ann2rr -A -i s4 does.",
         ),
     ] = False,
+    plugin: options.PluginOption = None,
 ) -> None:
     """Print every interval of a source, as CSV."""
     with suppress(BrokenPipeError):
@@ -33,9 +34,16 @@ def beats(
         from rrwatch.analysis.physionet.ann2rr import list_annotation_intervals
         from rrwatch.config import load_config
         from rrwatch.listing import list_beats
+        from rrwatch.plugins import load_plugins
         from rrwatch.stopping import run_until_stopped
 
-        settings = load_config(config, files=files, replay={"speed": "max"}, mqtt=PASSING_BY)
+        settings = load_config(
+            config,
+            load_plugins(plugin or ()),
+            files=files,
+            replay={"speed": "max"},
+            mqtt=PASSING_BY,
+        )
         if ann2rr:
             print(end=list_annotation_intervals(source, settings))
         else:

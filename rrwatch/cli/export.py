@@ -105,27 +105,34 @@ def report(
     config: options.ConfigOption = None,
     window: options.WindowOption = None,
     step: options.StepOption = None,
+    plugin: options.PluginOption = None,
 ) -> None:
     """Write a Holter report of a record or a stored recording, as one HTML file."""
     from dashboard.pages.report import render_report
     from monitor.store.database import is_database
     from rrwatch.config import load_config
+    from rrwatch.plugins import load_plugins
     from rrwatch.reporting import monitored
 
     path = user_path(store)
     is_store = not store or is_database(path) or path.suffix.lower() in STORE_ENDINGS
-    if is_store and any(each is not None for each in (config, window, step, *files.values())):
+    if is_store and any(each is not None for each in (config, window, step)):
         raise InputError(
-            "a store's recording is reported as it was monitored, so it takes no settings or "
-            "file options; leave them out, or name the record itself"
+            "a store's recording is reported as it was monitored, so it takes no settings; "
+            "leave them out, or name the record itself"
         )
+    if is_store and any(each is not None for each in (plugin, *files.values())):
+        log.warning("a store needs no file options and no plug-ins, so they have no effect")
+        files, plugin = {}, None
     if not is_store and (stream, recording) != (None, None):
         raise InputError(f"{store} is a record, not a store; leave out --stream and --recording")
     if output and output.exists() and path.is_file() and output.samefile(path) and not is_store:
         raise InputError(f"{output} is the record itself; name another file")
     if output:
         _check_free(output, force)
-    settings = load_config(config, files=files, measures={"window": window, "step": step})
+    settings = load_config(
+        config, load_plugins(plugin or ()), files=files, measures={"window": window, "step": step}
+    )
     with _reading(store) if is_store else monitored(store, settings) as reader:
         chosen = _the_one(reader.select(stream, recording)) if is_store else reader.recordings()[0]
         page = render_report(reader, chosen, elapsed=elapsed)

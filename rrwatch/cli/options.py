@@ -14,6 +14,12 @@ ConfigOption = Annotated[
         help="A preset (bedside, paper, wearable) or a TOML file. Repeat it for layers.",
     ),
 ]
+PluginOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE", help="A Python file or module with measures, rules or sources of your own."
+    ),
+]
 WindowOption = Annotated[int | None, typer.Option(metavar="N", help="Beats in a window.")]
 StepOption = Annotated[int | None, typer.Option(metavar="N", help="Beats between windows.")]
 SpeedOption = Annotated[

@@ -17,12 +17,15 @@ if TYPE_CHECKING:
 class MonitorOptions(NamedTuple):
     config: list[str] | None
     changes: dict[str, dict[str, Any]]
-    events: str | None
+    plugins: list[str]
+    keywords: dict[str, Any]
+    """Those of `Monitor`."""
 
     def load(self, **more_changes: Any) -> "Config":
         from rrwatch.config import load_config
+        from rrwatch.plugins import load_plugins
 
-        return load_config(self.config, **{**self.changes, **more_changes})
+        return load_config(self.config, load_plugins(self.plugins), **self.changes | more_changes)
 
 
 def _monitor_options(
@@ -54,7 +57,13 @@ def _monitor_options(
         str | None,
         typer.Option(metavar="FILE", help="Add events to FILE as JSON lines; - prints them."),
     ] = None,
+    beat_events: Annotated[
+        bool, typer.Option("--beat-events", help="With --events, add an event for every interval.")
+    ] = False,
+    plugin: options.PluginOption = None,
 ) -> MonitorOptions:
+    if beat_events and events is None:
+        raise InputError("--beat-events adds to --events; give that too, as in --events -")
     if store and no_store:
         raise InputError("--store and --no-store contradict each other; give one")
     changes: dict[str, dict[str, Any]] = {
@@ -69,7 +78,9 @@ def _monitor_options(
             "enabled": False if no_dashboard else None,
         },
     }
-    return MonitorOptions(config, changes, events)
+    return MonitorOptions(
+        config, changes, plugin or [], {"event_log": events, "beat_events": beat_events}
+    )
 
 
 with_monitor_options = options.option_group("chosen", _monitor_options)
@@ -90,11 +101,12 @@ def run(
 ) -> None:
     """Monitor one or more sources."""
     with suppress(KeyboardInterrupt, BrokenPipeError):
-        from rrwatch.monitoring import monitor, open_sources
+        from rrwatch.running import run_monitor
 
         config = chosen.load(files=files, sources=sources or None)
-        opened, unread = open_sources(config)
-        raise typer.Exit(monitor(opened, config, chosen.events, unread=unread))
+        if not config.sources:
+            raise InputError("name a source, such as physionet:ltafdb/00, or try: rrwatch demo")
+        raise typer.Exit(run_monitor(config.sources, config, **chosen.keywords))
 
 
 @with_monitor_options
@@ -108,14 +120,16 @@ def demo(
     It needs no data and no network, and plays at 30 times real time.
     """
     with suppress(KeyboardInterrupt, BrokenPipeError):
+        from msgspec.structs import replace
+
         from monitor.pace import parse_speed
         from rrwatch.demo import SPEED, demo_sources
-        from rrwatch.monitoring import monitor
+        from rrwatch.running import run_monitor
 
         config = chosen.load()
         if not config.store.path:  # simulated patients stay out of the user's own store
-            config = chosen.load(store={"enabled": False})
+            config = replace(config, store=replace(config.store, enabled=False))
         speed = parse_speed(chosen.changes["replay"]["speed"] or SPEED)
-        sources = [("", source) for source in demo_sources(config.measures.window, speed, seed)]
+        sources = demo_sources(config.measures.window, speed, seed)
         page = "stream?name=simulated-af" if browser and sys.stderr.isatty() else None
-        raise typer.Exit(monitor(sources, config, chosen.events, page_to_open=page))
+        raise typer.Exit(run_monitor(sources, config, page, **chosen.keywords))
