@@ -69,7 +69,7 @@ class OwnSource(Source):
                 if close := getattr(self._values, "aclose", None):
                     await close()
             return
-        reader = _Reader(self._values)
+        reader = _Puller(self._values)
         try:
             while values := await reader.take():
                 yield values
@@ -77,7 +77,7 @@ class OwnSource(Source):
             reader.stop()
 
 
-class _Reader:
+class _Puller:
     """Reads on a daemon thread: a pool's, blocked on a quiet device, would hold up the exit."""
 
     def __init__(self, values: Iterable[Any]) -> None:

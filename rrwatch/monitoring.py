@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
-from importlib import import_module
 from os import PathLike, fspath
 from typing import Any, Literal, Self
 
@@ -28,7 +27,8 @@ from dashboard.listening import listen
 from monitor.alerts.rule import Rule
 from monitor.config_tables import merged
 from monitor.errors import InputError, StoreLossError
-from monitor.feed import Batch, RawIntervals, Samples
+from monitor.feed import Batch, Channel, RawIntervals, Samples
+from monitor.intake import detection
 from monitor.live import controls
 from monitor.live.hub import Feed, Hub, Output
 from monitor.live.journal import Journal
@@ -162,8 +162,8 @@ class Monitor:
     async def _push(self, stream: str, pushed: Pushed) -> None:
         stream = checked_name(stream)
         async with self._push_lock:
-            if isinstance(pushed, Samples) and (kind := pushed.channels[0].kind) not in _LOADED:
-                await asyncio.to_thread(_load_detection, kind)
+            if isinstance(pushed, Samples) and pushed.channels != self._channels_of(stream):
+                await asyncio.to_thread(_prepare_for, pushed.channels)
             for item in self._pushes.items(stream, pushed):
                 await self._running().take(self._pushed, Batch([(stream, item)]))
                 own = self._pushed.beds[stream].stream
@@ -173,6 +173,12 @@ class Monitor:
                     raise refusal
                 if own.state == "failed":
                     raise InputError(f"{stream} has failed: {own.detail}; discharge it to go on")
+
+    def _channels_of(self, stream: str) -> tuple[Channel, ...]:
+        self._running()
+        history = self._pushed.beds.get(stream)
+        finding = history.stream.intake.detection if history else None
+        return finding.channels if finding else ()
 
     async def _start(self, stack: AsyncExitStack) -> None:
         """Whatever can be refused comes first, and the compiler last."""
@@ -228,8 +234,8 @@ class Monitor:
     def _load_kernels(self) -> None:
         load_kernels(self._config)
         if not all(source.can_wait for _, source in self._sources):
-            _load_detection("ecg")
-            _load_detection("ppg")
+            detection.load_kernels("ecg")
+            detection.load_kernels("ppg")
 
     async def _try_to_open(self, feed: Feed, stack: AsyncExitStack) -> InputError | None:
         try:
@@ -272,12 +278,11 @@ class Monitor:
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
 
-_LOADED: set[str] = set()
-
-
-def _load_detection(kind: str) -> None:
-    import_module("monitor.intake.detection").load_kernels(kind)
-    _LOADED.add(kind)
+def _prepare_for(channels: tuple[Channel, ...]) -> None:
+    """Refuse them now, while that costs the stream nothing, and compile off the event loop."""
+    detection.Detection(channels, 0.0)
+    for kind in {channel.kind for channel in channels} & detection.FINDERS.keys():
+        detection.load_kernels(kind)
 
 
 def _as_table(choice: bool | Mapping[str, Any] | None) -> dict[str, Any]:

@@ -35,7 +35,8 @@ MIN_BEATS_BETWEEN_WINDOWS = 25
 MAX_ALERTS = MAX_GAPS = 500
 SHOWN_CHANNELS = 3
 # What a tile on the ward needs of a stored recording. Pages read what is older from the store.
-RECENT_INTERVALS, RECENT_WINDOWS = 50, 120
+RECENT_INTERVALS, RECENT_WINDOWS = 20, 120
+RATE_LEAD_IN = 50  # intervals before those, from which their heart rates come
 # Reading those windows takes longer than all the rest, so a large ward's tiles start with fewer.
 BEDS_WITH_A_TREND, FEW_WINDOWS = 500, 4
 # A minute of waveform is kept. With no store to read from, more is, as far as the samples allow.
@@ -236,10 +237,12 @@ class StreamHistory:
     def restore(self, stored: StoredRecording, reader: StoreReader, beds: int = 1) -> None:
         """Start from the end of a stored recording, on a ward that has so many beds."""
         progress = stored.progress
-        last = reader.intervals_from(stored.id, progress.intervals - RECENT_INTERVALS)
-        if count := len(last.rr_ms):
-            beats = screen_alone(last, self.stream.settings.intervals)
-            self.add_beats(stretches(beats, [0, count])[0], self.heard_s)
+        last = reader.intervals_from(
+            stored.id, progress.intervals - RECENT_INTERVALS - RATE_LEAD_IN
+        )
+        if len(last.rr_ms):
+            beats = screen_alone(last, self.stream.settings.intervals)[-RECENT_INTERVALS:]
+            self.add_beats(stretches(beats, [0, len(beats)])[0], self.heard_s)
             self.stream.optical = bool(last.optical[-1])
         windows = reader.windows(
             stored, RECENT_WINDOWS if beds <= BEDS_WITH_A_TREND else FEW_WINDOWS

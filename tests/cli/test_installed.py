@@ -1,14 +1,17 @@
 """The package, installed outside the checkout. Its dependencies are those already present."""
 
 import os
+import re
 import shutil
 import site
 import subprocess
 import sys
 import zipfile
 
+import numpy as np
 import pytest
 
+from adapters.ecg_simulator import simulated_samples
 from tests.made import paroxysm, write_intervals
 from tests.support import ROOT, parse_events, program, unavailable
 
@@ -37,25 +40,75 @@ def test_the_wheel_holds_every_file_of_the_packages(wheel):
         assert expected <= set(archive.namelist())
 
 
-def test_demo_and_run_work_with_their_presets_from_a_wheel_and_from_git(wheel, tmp_path):
+class Site:
+    """One folder for every install, so that the kernels compile once."""
+
+    def __init__(self, folder):
+        self.folder, self._target = folder, folder / "site"
+        # Without `site`, Python does not follow the editable install back to the checkout.
+        packages = os.pathsep.join([str(self._target), *site.getsitepackages()])
+        self._environment = {
+            **os.environ,
+            "PYTHONPATH": packages,
+            "NUMBA_CACHE_DIR": str(folder / "cache"),
+        }
+
+    def install(self, origin):
+        shutil.rmtree(self._target, ignore_errors=True)
+        offline = ("--no-deps", "--no-build-isolation", "--no-index", "--no-compile")
+        run(sys.executable, "-m", "pip", "install", *offline, "--target", self._target, origin)
+        for source in self._target.rglob("*.py"):
+            os.utime(source, (0, 0))  # numba takes a new date for a new kernel
+
+    def python(self, *arguments):
+        return run(sys.executable, "-S", *arguments, cwd=self.folder, env=self._environment).stdout
+
+    def rrwatch(self, *arguments):
+        flags = ("--speed", "max", "--no-dashboard", "--events", "-")
+        return parse_events(
+            self.python(shutil.which("rrwatch", path=self._target / "bin"), *arguments, *flags)
+        )
+
+
+def test_presets_and_examples_work_from_a_wheel_and_presets_from_git(wheel, tmp_path):
+    installed = Site(tmp_path)
+    installed.install(wheel)
+    check_presets(installed)
+    check_examples(installed)
     program("git")
     if not (ROOT / ".git").exists():
         unavailable("this is not a git checkout")
-    target = tmp_path / "site"  # the same for both, so that the kernels compile once
-    offline = ("--no-deps", "--no-build-isolation", "--no-index", "--no-compile")
-    # Without `site`, Python does not follow the editable install back to the checkout.
-    packages = os.pathsep.join([str(target), *site.getsitepackages()])
-    environment = {**os.environ, "PYTHONPATH": packages, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    flags = ("--config", "paper", "--speed", "max", "--no-dashboard", "--events", "-")
-    path = write_intervals(tmp_path / "a.txt", paroxysm(10_000).rr_ms)
+    installed.install(f"git+{ROOT.as_uri()}")
+    check_presets(installed)
 
-    for origin in (wheel, f"git+{ROOT.as_uri()}"):
-        run(sys.executable, "-m", "pip", "install", *offline, "--target", target, origin)
-        for source in target.rglob("*.py"):
-            os.utime(source, (0, 0))  # numba takes a new date for a new kernel
-        command = (sys.executable, "-S", shutil.which("rrwatch", path=target / "bin"))
-        for arguments in (["run", path], ["demo"]):
-            result = run(*command, *arguments, *flags, cwd=tmp_path, env=environment)
-            windows = parse_events(result.stdout, "window")
-            assert next(each["beat"] for each in windows if not each["provisional"]) == 10_000
-        shutil.rmtree(target)
+
+def check_presets(installed):
+    path = write_intervals(installed.folder / "a.txt", paroxysm(10_000).rr_ms)
+    for arguments in (["run", path], ["demo"]):
+        events = installed.rrwatch(*arguments, "--config", "paper")
+        assert next(each["beat"] for each in events if each.get("provisional") is False) == 10_000
+
+
+def check_examples(installed):
+    examples = {path.stem: path for path in (ROOT / "examples").glob("*.py")}
+    for path in examples.values():
+        imported = re.findall(r"(?m)^(?:from|import) (\w+)", path.read_text())
+        assert set(imported) <= {"rrwatch", *sys.stdlib_module_names}
+    assert "jumpy raised" in installed.python(examples.pop("own_measure"), "a.txt")
+
+    (installed.folder / "night.log").write_text("B 600\nB 1000\n" * 20 + "OFF 30\n")
+    plugins = [f"--plugin={examples.pop(name)}" for name in ("own_rule", "own_source")]
+    events = installed.rrwatch("run", "logger:night.log", *plugins)
+    assert "alternating" in {event.get("kind") for event in events}
+    assert [event["duration"] for event in events if event["type"] == "gap"] == [30]
+
+    record = paroxysm(200, af_beats=((60, 200),))
+    time_s = record.time_s + 1.2 * (np.arange(200) > 20)  # with one long rest
+    ecg = np.concatenate(
+        [each.values[0] for each in simulated_samples(time_s, 250.0, 1, record.af_spans_s)]
+    )
+    (installed.folder / "ecg.csv").write_text(
+        "# sample rate: 250\necg\n" + "\n".join(map(str, ecg))
+    )
+    told = installed.python(examples.pop("whole_monitor"), "ecg.csv", "own.db", "inf")
+    assert ("af raised" in told, "long_rest raised" in told, examples) == (True, True, {})

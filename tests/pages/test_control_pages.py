@@ -63,7 +63,7 @@ def test_a_bed_is_named_paused_retuned_and_discharged_and_a_restart_keeps_it(ope
         ward.admit("b", beats(SINUS_MS))
         page = open_page(f"{ward.url}/stream?name=a", may_lose_server=True)
         page.get_by_role("button", name="Bed").click()
-        page.get_by_label("Name", exact=True).fill(MARKUP)
+        page.get_by_label("Bed's label").fill(MARKUP)
         page.keyboard.press("Enter")
         expect(page.locator("h1")).to_have_text(MARKUP)
         page.get_by_role("button", name="15 min").click()

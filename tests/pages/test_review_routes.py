@@ -52,7 +52,7 @@ def test_the_numbers_are_those_of_the_moment(ward):
         at_s = EPISODES.time_s[beat] + 0.1
         values = ward.get("/api/moment", name="ecg", at=at_s).json()["values"]
         window = [each for each in windows if each["time"] <= at_s][-1]
-        rate_bpm = 60_000 / EPISODES.rr_ms[beat - 11 : beat + 1].mean()
+        rate_bpm = 60_000 / EPISODES.rr_ms[beat - 15 : beat + 1].mean()
         assert values["heart_rate"] == pytest.approx(rate_bpm, abs=0.2)
         assert values["amie"] == pytest.approx(window["amie"])
         assert (values["af_probability"] > 0.5) == in_af

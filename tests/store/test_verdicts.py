@@ -128,7 +128,12 @@ def test_retention_takes_a_recording_with_its_verdicts_but_not_the_beds_name(jud
         assert "<h1>B <small>bed" in render_report(reader, reader.recording(1))
         delete_before(connection, math.inf, ())
         assert (reader.recordings(), reader.verdicts(1)) == ([], [])
-        assert reader.controls() == [names[1]._replace(recording=None)]
+        kept, mark = reader.controls()
+        assert (kept, mark.kind, reader.last_number()) == (
+            names[1]._replace(recording=None),
+            "deleted",
+            1,
+        )
 
 
 def test_an_episode_has_the_rate_that_the_dashboard_shows(tmp_path):
