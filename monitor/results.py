@@ -7,6 +7,8 @@ from datetime import datetime
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+from msgspec import Struct
+
 from monitor.alerts.register import AlertChange
 from monitor.batch import Observations
 from monitor.events import BeatEvent, Event, WindowEvent, status_of
@@ -15,7 +17,7 @@ from monitor.stream import Stream
 from monitor.timeline import Intervals, wall_time
 
 
-class Step(NamedTuple):
+class Step(Struct):
     """One batch of beats. Message `i` has those from `bounds[i]` up to `bounds[i + 1]`."""
 
     streams: list[Stream | None]

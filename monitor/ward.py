@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from monitor.engine import WardEngine
 
 PLAYED_AT_ONCE = 5000
+PAST_THE_INTAKE = (Waveform, Arrest)
 NO_WINDOWS = np.zeros(0, WINDOW)
 
 WardItem = Decoded | Message | Waveform | Arrest
@@ -117,7 +118,7 @@ class Ward:
             return
         taken: list[Detected | Waveform] = []
         for part in item.items if isinstance(item, Message) else (item,):
-            taken += [part] if isinstance(part, Waveform | Arrest) else stream.intake.take(part)
+            taken += [part] if isinstance(part, PAST_THE_INTAKE) else stream.intake.take(part)
         if is_vacant:
             self.start(stream)
         if isinstance(item, Message):

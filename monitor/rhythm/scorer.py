@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Singles
 from monitor.batch import BEAT, FieldArray, StateTable, record
-from monitor.kernel import kernel
+from monitor.kernel import fixed_types, kernel
 from monitor.rhythm.features import (
     LONGEST_MS,
     N_FEATURES,
@@ -29,7 +29,8 @@ class RhythmScorer:
     """Scores only the streams that `want` has switched on, since the model is costly."""
 
     def __init__(self, weights: RhythmWeights | None = None) -> None:
-        self._weights = shipped_weights() if weights is None else weights
+        weights = shipped_weights() if weights is None else weights
+        self._weights = RhythmWeights(*(np.ascontiguousarray(each, np.float32) for each in weights))
         blank = record(
             wanted=False,
             **new_feature_state()._asdict(),
@@ -65,6 +66,7 @@ class RhythmScorer:
         return log_odds
 
 
+@fixed_types
 @kernel
 def _score(
     beats: FieldArray, states: FieldArray, embed: Singles, gates: Singles, read_out: Singles
