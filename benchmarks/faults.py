@@ -268,13 +268,13 @@ def play(folder: Path, count: int, kills: int, faults: int) -> dict[str, Any]:
         reader = StoreReader(connection)
         (recording,) = (each for each in reader.recordings() if each.stream == ECG)
         strip = reader.strip(recording.id, 0, count)
-    # A restart costs an ECG the few beats around it, and technical alerts tell of the faults.
+    # Technical alerts tell of the faults themselves.
     tables = {
         what: sorted(
             (
                 {key: value for key, value in row.items() if key not in ("at", "id", "recording")}
                 for row in ward.stored(what)
-                if row["stream"] != ECG and row.get("priority") != "technical"
+                if row.get("priority") != "technical"
             ),
             key=lambda row: row["stream"],
         )
@@ -285,15 +285,13 @@ def play(folder: Path, count: int, kills: int, faults: int) -> dict[str, Any]:
         "the waveform is whole": strip is not None and strip.samples.tolist() == samples,
         "the webhook has every alert": {(a["stream"], a["id"], a["state"]) for a in alerts} <= told,
     }
-    ecg_beats = sum(row["stream"] == ECG for row in ward.stored("beats"))
-    return {"tables": tables, "checks": checks, "befallen": befallen, "ecg_beats": ecg_beats}
+    return {"tables": tables, "checks": checks, "befallen": befallen}
 
 
 def compare(folder: Path, count: int, kills: int, faults: int) -> dict[str, bool]:
     calm, stormy = play(folder / "calm", count, 0, 0), play(folder / "stormy", count, kills, faults)
     print(", ".join(f"{what}: {times}" for what, times in stormy["befallen"].items()))
     print(", ".join(f"{len(rows):,} {what}" for what, rows in calm["tables"].items()))
-    print(f"ECG intervals: {stormy['ecg_beats']:,} of {calm['ecg_beats']:,}")
     same = {
         f"the {k} are the same": rows == stormy["tables"][k] for k, rows in calm["tables"].items()
     }
