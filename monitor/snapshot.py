@@ -37,8 +37,14 @@ def capture(ward: Ward, stream: Stream, with_samples: bool = True) -> bytes:
     timeline, (rows, memories) = stream.timeline, ward.engine.state(stream.slot)
     clock = (timeline.now_ms, timeline.in_gap, timeline.poor, stream.arrest_s)
     detection = stream.intake.detection if with_samples else None
-    state = (rows, list(map(_if_plain, memories)), stream.alerts.open, clock, detection)
-    return _fingerprint(stream) + _dumps(state)
+    state = (
+        rows,
+        [_if_plain(each) if each else b"" for each in memories],
+        stream.alerts.open,
+        clock,
+        detection,
+    )
+    return _fingerprint(stream) + _if_plain(state)
 
 
 def restore(ward: Ward, stream: Stream, snapshot: bytes) -> bool:
@@ -57,16 +63,13 @@ def restore(ward: Ward, stream: Stream, snapshot: bytes) -> bool:
     return True
 
 
-def _if_plain(memory: dict[str, Any]) -> bytes:
-    """A rule that remembers anything else starts afresh after a restart."""
+def _if_plain(state: object) -> bytes:
+    """Nothing, for state that holds anything else. It then starts afresh after a restart."""
+    file = io.BytesIO()
     try:
-        return _dumps(memory) if memory else b""
+        _Writer(file, pickle.HIGHEST_PROTOCOL).dump(state)
     except Exception:
         return b""
-
-
-def _dumps(state: object) -> bytes:
-    _Writer(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(state)
     return file.getvalue()
 
 

@@ -54,7 +54,7 @@ def resume(
         ward.place(stream, _found_again(stream, stored, reader, detection.channels, starts_s))
     else:
         ward.place(stream, tail.as_items())
-        if "signal_lost" not in told:
+        if not has_snapshot and "signal_lost" not in told:  # or else no finder was at work
             _run_in_detection(stream, stored, reader)
     ward.collect_alone()  # all this has been told before
 

@@ -13,11 +13,11 @@ import rrwatch
 from adapters.ecg_simulator import simulate_ecg
 from adapters.pulse_simulator import simulate_pulse
 from monitor.ecg.lead import LOOK_S
-from monitor.feed import Channel, Packet, Samples
+from monitor.feed import Batch, Channel, Packet, Samples
 from tests.alone import Alone
 from tests.api.test_monitor import judged, told
 from tests.ecg.traces import RATE_HZ, beat_times
-from tests.store.live import Script, play
+from tests.store.live import Script, monitoring
 from tests.support import shared
 
 TIMES_S = beat_times(200)
@@ -105,15 +105,18 @@ async def test_without_stored_samples_an_arrest_keeps_its_length_and_no_sample_i
 async def test_an_arrest_outlasts_the_samples_that_a_restart_loses(tmp_path, monkeypatch, cut_s):
     """As from a serial port, which keeps nothing meanwhile."""
 
-    def packets(from_s, to_s):
+    async def run(from_s, to_s):
         samples = ECG[round(from_s * RATE_HZ) : round(to_s * RATE_HZ)]
         lead = (Channel("ECG", "ecg", RATE_HZ),)
-        return [Packet((Samples(lead, (part,)),)) for part in np.array_split(samples, 40)]
+        port = Script(*(Packet((Samples(lead, (part,)),)) for part in np.array_split(samples, 40)))
+        async with monitoring(tmp_path / "s.db") as hub:
+            await hub.take(hub.add(port, "spec", 3600), Batch(port.deliveries))
+        return hub.events
 
-    events = await play(tmp_path / "s.db", Script(*packets(0, cut_s)))
+    events = await run(0, cut_s)
     later = time.time() + 6
     monkeypatch.setattr(time, "time", lambda: later)
-    events += await play(tmp_path / "s.db", Script(*packets(cut_s + 6, 160)))
+    events += await run(cut_s + 6, 160)
     assert [state for state, _ in arrests(events)] == ["raised", "cleared"]
     assert arrests(events)[1][1] == pytest.approx(BACK_S, abs=3)
     assert "signal_lost" not in {event.get("kind") for event in events}
