@@ -141,13 +141,14 @@ def _windows(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
 
 def _alerts(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     what, when = ("id", "kind", "state"), ("beat", "time_s", "since_s")
-    yield ["stream", "recording", *what, *when, "priority", "evidence", "detail", "at", "optical"]
+    how = ("priority", "evidence", "detail", "at", "optical", "cut_short")
+    yield ["stream", "recording", *what, *when, *how]
     for recording in recordings:
         for alert in reader.alerts(recording.id):
             yield [
                 *(alert.stream, recording.id, alert.id, alert.kind, alert.state, alert.beat),
                 *(alert.time, alert.since, alert.priority, " ".join(alert.evidence)),
-                *(alert.detail, alert.at, alert.optical),
+                *(alert.detail, alert.at, alert.optical, alert.cut_short),
             ]
 
 
@@ -159,17 +160,19 @@ def _gaps(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
 
 
 def _recordings(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
-    about = ("simulated", "source", "origin", "channels")
+    about = ("simulated", "source", "origin", "channels", "patient", "bed_label")
+    names = reader.names()
     yield ["stream", "recording", "created", "intervals", "duration_s", *about]
     for each in recordings:
         channels = "; ".join(
             f"{channel.label} ({channel.rate_hz:g} Hz, {channel.unit or 'no unit'})"
             for channel, _ in reader.stored_channels(each.id)
         )
-        length = (each.progress.intervals, each.progress.clock_ms / 1000)
+        length = (each.progress.intervals, each.end_s)
         yield [
             *(each.stream, each.id, _utc(each.created_unix), *length, bool(each.simulated)),
             *(each.source, each.progress.origin, channels),
+            *(names.get(each.id, {}).get(field, "") for field in ("patient", "bed_label")),
         ]
 
 
@@ -192,7 +195,7 @@ def _episodes(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows
     from monitor.holter import Holter  # it loads numba
 
     when = ("onset_s", "end_s", "duration_s", "open", "onset_at")
-    what = ("priority", "mean_rate_bpm", "evidence", "verdict", "note")
+    what = ("priority", "mean_rate_bpm", "evidence", "verdict", "note", "cut_short")
     yield ["stream", "recording", "id", "kind", *when, *what]
     for recording in recordings:
         holter = Holter(reader, recording)
@@ -203,6 +206,7 @@ def _episodes(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows
                 *(round(episode.length_s, 6), episode.is_open, holter.wall_time(onset_s)),
                 *(episode.priority, round(holter.episode_rate_bpm(episode), 1)),
                 *(" ".join(episode.evidence), episode.judgement, episode.note),
+                episode.was_cut_short,
             ]
 
 

@@ -117,6 +117,8 @@ class _Puller:
                 close()
         except Exception as error:
             self._error = error
+        except SystemExit as stop:  # on a thread, it would pass for an end
+            self._error = InputError(f"it called sys.exit({stop.code!r})")
         finally:
             self._hand_over(END)
 
@@ -137,7 +139,7 @@ def decoded(value: Any, stream: str) -> tuple[str, Pushed]:
         return stream, as_samples(fields["samples"], fields["rate_hz"], fields.get("signal", "ecg"))
     if keys - {"reason"} == {"gap_s"}:
         return stream, as_gap(fields["gap_s"], fields.get("reason", "gap"))
-    raise InputError(f"a source cannot yield the keys {', '.join(map(str, keys))}; {HOW}")
+    raise InputError(f"a dict with just the keys {', '.join(map(str, keys))} makes no sense; {HOW}")
 
 
 def own_recording(name: str, values: Iterable[Any] | AsyncIterable[Any]) -> Recording:

@@ -21,6 +21,7 @@ from monitor.live.history import (
 )
 from monitor.paths import without_folders
 from monitor.store.reader import StoreReader, Strip, join
+from monitor.trends import chosen_trends
 from monitor.units import MILLIVOLTS
 from monitor.wording import ALERT_TITLES
 
@@ -39,6 +40,7 @@ async def moment(board: Board, history: StreamHistory, view: View, at_s: float) 
     )
     beats, window = await _beats(board, history, around), await window_at(board, history, at_s)
     strips = await _strips(board, history, view) if history.has_waveform else []
+    keys = [trend.key for trend in chosen_trends(history.stream.settings.measures)]
     # An interval is marked if any of it is on the paper.
     begun_s = beats["time_s"] - beats["rr_ms"] / 1000
     marked = beats[(beats["time_s"] >= view.start_s) & (begun_s <= view.end_s)]
@@ -53,6 +55,7 @@ async def moment(board: Board, history: StreamHistory, view: View, at_s: float) 
         "values": {
             "heart_rate": heart_rate_bpm(beats[beats["time_s"] <= at_s], at_s),
             "window_s": None if window is None else window["time_s"],
+            "trends": {} if window is None else dict(zip(keys, window["trends"], strict=True)),
             "provisional": window is not None and window["provisional"],
             **{name: None if window is None else window[name] for name in WINDOW_VALUES},
         },

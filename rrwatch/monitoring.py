@@ -30,6 +30,7 @@ from monitor.errors import InputError, StoreLossError
 from monitor.feed import Batch, Channel, RawIntervals, Samples
 from monitor.intake import detection
 from monitor.live import controls
+from monitor.live.history import StreamHistory
 from monitor.live.hub import Feed, Hub, Output
 from monitor.live.journal import Journal
 from monitor.live.watchdog import Watchdog
@@ -148,7 +149,8 @@ class Monitor:
     async def wait(self) -> None:
         """Until every source has ended, and all that has come so far is stored and told."""
         hub = self._running()
-        await self._unless_stopped(asyncio.gather(*map(asyncio.shield, self._played)))
+        for played in self._played:
+            await self._unless_stopped(played)
         if hub.journal:
             await hub.journal.write([])
 
@@ -162,6 +164,8 @@ class Monitor:
     async def _push(self, stream: str, pushed: Pushed) -> None:
         stream = checked_name(stream)
         async with self._push_lock:
+            if stream not in self._pushed_beds() and not self._hub.beds.is_free(stream):
+                raise InputError(f"{stream} is a source's stream; push to another name")
             if isinstance(pushed, Samples) and pushed.channels != self._channels_of(stream):
                 await asyncio.to_thread(_prepare_for, pushed.channels)
             for item in self._pushes.items(stream, pushed):
@@ -174,9 +178,12 @@ class Monitor:
                 if own.state == "failed":
                     raise InputError(f"{stream} has failed: {own.detail}; discharge it to go on")
 
-    def _channels_of(self, stream: str) -> tuple[Channel, ...]:
+    def _pushed_beds(self) -> dict[str, StreamHistory]:
         self._running()
-        history = self._pushed.beds.get(stream)
+        return self._pushed.beds
+
+    def _channels_of(self, stream: str) -> tuple[Channel, ...]:
+        history = self._pushed_beds().get(stream)
         finding = history.stream.intake.detection if history else None
         return finding.channels if finding else ()
 
@@ -266,16 +273,15 @@ class Monitor:
             await pace.rewound.wait()
 
     async def _unless_stopped(self, work: asyncio.Future[Any]) -> None:
-        try:
-            await asyncio.wait([self._hub.stopped, work], return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            work.cancel()
+        await asyncio.wait([self._hub.stopped, work], return_when=asyncio.FIRST_COMPLETED)
         self._running()
 
     async def _cancel(self) -> None:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
+        for played in self._played:  # another task may be in `wait`
+            played.cancel()
 
 
 def _prepare_for(channels: tuple[Channel, ...]) -> None:

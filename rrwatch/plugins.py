@@ -1,6 +1,7 @@
 """Gathers a user's own measures, rules and sources, from arguments or from `--plugin` files."""
 
 import importlib.util
+import inspect
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
@@ -65,8 +66,13 @@ def _checked(rule: Any) -> type[Rule]:
         for kind, title in kinds.items()
     ):
         raise InputError(f'{name} needs its kinds of alert, as in kinds = {{"my_kind": "Title"}}')
-    if rule.update is Rule.update:
-        raise InputError(f"{name} needs a method update(self, beat)")
+    update = rule.update
+    if (
+        update is Rule.update
+        or inspect.iscoroutinefunction(update)
+        or inspect.isgeneratorfunction(update)
+    ):
+        raise InputError(f"{name} needs a method update(self, beat), with no async and no yield")
     if not (isinstance(settings, type) and issubclass(settings, Rule.Settings)):
         raise InputError(f"{name}.Settings must be a subclass of rrwatch.Rule.Settings")
     for key, value in vars(settings).items():

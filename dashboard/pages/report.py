@@ -124,8 +124,8 @@ class Windows:
                 "lowest": np.nanmin(self.values[name]),
                 "lowest_s": self.time_s[np.nanargmin(self.values[name])],
             }
-            for name, title in ENTROPIES.items()
-            if np.isfinite(self.values[name]).any()
+            for name, title in self.titles.items()
+            if name != "af_probability" and np.isfinite(self.values[name]).any()
         ]
 
 

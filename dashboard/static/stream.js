@@ -57,6 +57,9 @@ function showValues(values, title, note, isStale = false) {
   setText(byId("values-title"), title);
   setText(byId("heart-rate"), fixed(values.heart_rate, 0));
   for (const name of ["apmse", "amse", "amie"]) setText(byId(name), fixed(values[name], 2));
+  for (const output of byId("values").querySelectorAll("[data-trend]")) {
+    setText(output, values.trends[output.dataset.trend]?.toLocaleString([], { maximumSignificantDigits: 4 }) ?? "–");
+  }
   setText(byId("probability"), percent(values.af_probability, 0));
   setText(byId("burden"), percent(values.af_burden, 1));
   byId("values").classList.toggle("stale", isStale);
@@ -185,7 +188,7 @@ function show({ stream, is_running: isRunning, alerts }) {
       review(alert.onset_s, alert.id);
     };
   };
-  listAlerts(stream.episodes, { withStream: false, canAcknowledge: isRunning, link });
+  listAlerts([...stream.episodes].sort((a, b) => b.active - a.active), { withStream: false, canAcknowledge: isRunning, link });
   return soundFor(alerts);
 }
 

@@ -119,6 +119,7 @@ def stream_page(history: StreamHistory) -> Summary:
         "amse": window and window.amse,
         "amie": window and window.amie,
         "af_burden": window and window.af_burden,
+        "trends": window.trends if window else {},
         "undefined": window.undefined if window else {},
         "flags": window.flags if window else [],
         "has_ecg": history.has_waveform,

@@ -1,5 +1,8 @@
 """Rules in plain Python: users' own, and the one that reports their failures."""
 
+import copy
+import inspect
+from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, ClassVar
@@ -28,6 +31,14 @@ class HostRule(KernelRule):
         super().forget()
         self._rule, self._is_ready = self.HOSTED.__new__(self.HOSTED), False
         self.memory = vars(self._rule)
+        # A list in the class's body would otherwise carry one patient's beats to the next.
+        for name, value in inspect.getmembers_static(self.HOSTED):
+            if (
+                isinstance(value, list | dict | set | deque)
+                and name != "kinds"
+                and name[:2] != "__"
+            ):
+                self.memory[name] = copy.copy(value)
 
     def tune(self, settings: Any) -> None:
         self._rule.settings, self._rule._alerts = self.settings, self.alerts

@@ -100,8 +100,8 @@ class Episode(NamedTuple):
         return list(dict.fromkeys(name for event in self.events for name in event.evidence))
 
     @property
-    def outlasted_its_recording(self) -> bool:
-        return self.is_open or any(event.cut_short for event in self.events)
+    def was_cut_short(self) -> bool:
+        return any(event.cut_short for event in self.events)
 
     @property
     def acknowledged(self) -> bool:

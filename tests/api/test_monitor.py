@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import itertools
+import sys
 import threading
 import time
 
@@ -16,7 +17,7 @@ from monitor.errors import StoreLossError
 from tests.ecg.traces import RATE_HZ, sinus
 from tests.made import paroxysm, write_intervals
 from tests.store.live import exported, without
-from tests.support import parse_events, refusal
+from tests.support import parse_events, refusal, running, wait_for
 from tests.support import rrwatch as command_line
 
 RR_MS = paroxysm(900, af_beats=((300, 600),)).rr_ms
@@ -82,6 +83,8 @@ async def test_files_records_generators_and_pushes_share_a_monitor_and_its_page(
         await monitor.push("pushed", RR_MS[:10])
         await monitor.wait()
         assert monitor.url.endswith("/")
+        with pytest.raises(rrwatch.InputError, match="a source's stream"):
+            await monitor.push("plain", [800])
         for name, beats in {"file": 30, "record": 20, "plain": 40, "pushed": 10}.items():
             page = await asyncio.to_thread(requests.get, f"{monitor.url}api/stream?name={name}")
             assert page.json()["stream"]["beat"] == beats
@@ -217,6 +220,23 @@ async def test_a_failing_source_is_an_alert_and_costs_no_beat(tmp_path, is_async
     assert {("bad", "failed"), ("good", "ended")} <= set(states(events))
     stored = {row["stream"]: row["intervals"] for row in exported(tmp_path / "s.db", "recordings")}
     assert (stored, len(monitor.failures)) == ({"bad": "30", "good": "60"}, 1)
+
+
+async def test_a_source_that_exits_has_failed():
+    def quitter():
+        yield 800
+        sys.exit(1)
+
+    assert states(await told(rrwatch.Monitor(quitter, **BARE)))[-1] == ("quitter", "failed")
+
+
+def test_a_stop_in_the_middle_of_a_source_is_clean(tmp_path):
+    path, log = write_intervals(tmp_path / "a.txt", RR_MS), tmp_path / "log"
+    with running("run", path, "--no-store", "--no-dashboard", log=log) as process:
+        wait_for(lambda: "[a]" in log.read_text())
+        process.terminate()
+        assert process.wait() == 0
+    assert "error" not in log.read_text().lower()
 
 
 async def test_an_endless_source_is_held_back_and_closed_on_leaving(monkeypatch):

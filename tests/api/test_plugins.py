@@ -1,5 +1,6 @@
 """A user's own measures, rules and limits, from Python and from the command line."""
 
+import asyncio
 import csv
 import io
 from collections import deque
@@ -190,6 +191,22 @@ async def test_rules_and_limits_go_on_through_a_restart(tmp_path, cut):
     assert judged(events) == rrwatch.Engine(stream="a", **own).push(RR_MS)
 
 
+async def test_nothing_that_a_rule_remembers_reaches_the_next_patient():
+    class Hoarder(rrwatch.Rule):
+        kinds, seen = {"hoarder": "Hoarder"}, []
+
+        def update(self, beat):
+            self.seen.append(beat)
+            if len(self.seen) > 50:
+                self.raise_alert("hoarder")
+
+    monitor = rrwatch.Monitor(store=None, dashboard=False, rules=[Hoarder])
+    events = await told(
+        monitor, ("push", "a", RR_MS[:40]), ("discharge", "a"), ("push", "a", RR_MS[:60])
+    )
+    assert [alert["beat"] for alert in of_kind(events, "hoarder")] == [51]
+
+
 async def test_a_restart_without_the_plugin_clears_its_alerts(tmp_path):
     options = {"store": tmp_path / "s.db", "dashboard": False}
     await told(rrwatch.Monitor(rules=[Quick], **options), ("push", "a", RR_MS[:550]))
@@ -214,6 +231,7 @@ def rule(**declared):
         ({"rules": [rule(kinds={"mine": "M", "af": "AF"})]}, "called af already"),
         ({"rules": [rule(update=rrwatch.Rule.update)]}, "update"),
         ({"rules": [rule(Settings=type("S", (rrwatch.Rule.Settings,), {"x": 1.5}))]}, "x: float"),
+        ({"rules": [rule(update=asyncio.sleep)]}, "no async"),
         ({"rules": [Quick], "quick": {"under_mss": 1}}, "did you mean 'under_ms'"),
         ({"rules": [Quick], "quick": {"under_ms": "a"}}, r"\[quick\] under_ms must be a number"),
         ({"limits": [JUMPY]}, "'spread' is not followed"),

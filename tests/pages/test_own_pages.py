@@ -28,6 +28,7 @@ def test_the_whole_example_shows_its_measure_and_rule_beside_apmse(open_page, tm
                 np.nanmax(np.array(wait_for_column(page, "windows", "trend_0_filling"), float))
                 > 300
             )
+            expect(page.locator("[data-trend=spread]")).to_have_text(re.compile(r"\d"))
             expect(page.locator("#alerts")).to_contain_text("Long rest")
             page.get_by_role("button", name="Bed").click()
             page.get_by_role("button", name="Change thresholds").click()
@@ -40,7 +41,11 @@ def test_the_whole_example_shows_its_measure_and_rule_beside_apmse(open_page, tm
             program.kill()
     assert {"af", "long_rest"} <= {row["kind"] for row in exported(store, "alerts")}
     rrwatch("report", store, "--output", tmp_path / "r.html")
-    assert re.search('id="long_rest".*aria-label="spread"', (tmp_path / "r.html").read_text(), re.S)
+    assert re.search(
+        'id="long_rest".*<th>spread</th>.*aria-label="spread"',
+        (tmp_path / "r.html").read_text(),
+        re.S,
+    )
 
     with Ward(store) as ward:  # which has no plug-ins
         page = open_page(f"{ward.url}/stream?recording=1&view=review&at=0", may_lose_server=True)

@@ -71,6 +71,7 @@ async def test_alerts_end_with_their_recording_and_no_id_comes_twice(store, how)
     ]
     (cleared,) = (event for event in events if event.get("state") == "cleared")
     assert (cleared["cut_short"], cleared["since"]) == (True, 38)
+    assert [row["cut_short"] for row in exported(store, "episodes")] == ["true", "false"]
 
 
 async def test_ids_go_on_when_a_record_is_played_again_and_after_a_restart(store):
@@ -169,6 +170,8 @@ def test_names_and_labels_head_their_own_reports_and_can_be_corrected_and_found(
         assert heading(1) == "&lt;P0&gt; <small>Bed 3 · a</small>"
         assert [found(each) for each in ("p0", "bed 4", "bed", "P1")] == [[1], [2], [2, 1], []]
         assert monitor.get("/api/ward").json()["tiles"][0]["label"] == "Bed 4"
+    stored = [(row["patient"], row["bed_label"]) for row in exported(store, "recordings")]
+    assert stored == [("<P0>", "Bed 3"), ("P2", "Bed 4")]
 
 
 @pytest.mark.parametrize("has_store", [True, False])
