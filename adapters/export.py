@@ -141,14 +141,14 @@ def _windows(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
 
 def _alerts(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     what, when = ("id", "kind", "state"), ("beat", "time_s", "since_s")
-    how = ("priority", "evidence", "detail", "at", "optical", "cut_short")
+    how = ("priority", "evidence", "detail", "at", "optical", "cut_short", "stale")
     yield ["stream", "recording", *what, *when, *how]
     for recording in recordings:
         for alert in reader.alerts(recording.id):
             yield [
                 *(alert.stream, recording.id, alert.id, alert.kind, alert.state, alert.beat),
                 *(alert.time, alert.since, alert.priority, " ".join(alert.evidence)),
-                *(alert.detail, alert.at, alert.optical, alert.cut_short),
+                *(alert.detail, alert.at, alert.optical, alert.cut_short, alert.stale),
             ]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.alerts.alerter import Alerter
 from monitor.alerts.burden import Burdens
-from monitor.alerts.register import AlertChange, AlertRegister
+from monitor.alerts.register import AlertChange, AlertRegister, staleness
 from monitor.alerts.rule import KernelRule
 from monitor.alerts.screen import Screen
 from monitor.batch import Failures, FieldArray, Observations
@@ -47,7 +47,8 @@ class WardEngine:
     def step(self, beats: FieldArray, failures: Failures) -> tuple[Observations, list[AlertChange]]:
         """Fill in the rest of a batch from the timelines. Its changes come in order."""
         changes: list[AlertChange] = []
-        for position, too_many in self.screen.mark(beats):
+        for position, too_many, is_stale in self.screen.mark(beats):
+            changes.append(staleness(is_stale, position))
             if not (beat := beats[position])["poor"]:
                 alerts = self.alerter.registers[beat["slot"]]
                 alerts.switch(

@@ -58,6 +58,8 @@ class AlertEvent(_Event, tag="alert"):
     detail: str = ""
     optical: bool = False
     paused: bool = False
+    stale: bool = False
+    """It is still on only because no beat has been readable for minutes."""
     title: str = ""
     """Of a kind that is not built in, so that it can be shown without its rule."""
     cut_short: bool = False

@@ -55,7 +55,7 @@ class Step(Struct):
                 yield event
             elif isinstance(what, AlertChange):
                 beat, time_s, optical = beats[["number", "time_s", "optical"]][position].item()
-                yield stream.alert(what, beat, time_s, origin, optical)
+                yield from stream.alerts_of(what, beat, time_s, origin, optical)
             else:
                 time_s, rr_ms, in_range, after_gap, optical = what
                 status, at = status_of(in_range, after_gap), wall_time(origin, time_s)

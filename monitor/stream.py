@@ -4,7 +4,8 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any, Literal
 
-from monitor.alerts.register import AlertChange, AlertRegister
+from monitor.alerts.arrest import ArrestRule
+from monitor.alerts.register import STALE, AlertChange, AlertRegister
 from monitor.config_tables import SettingsTable
 from monitor.events import AlertEvent, StreamState
 from monitor.feed import Opened
@@ -58,13 +59,33 @@ class Stream:
         """The timeline stands at the last beat, but time goes on through an arrest."""
         return max(self.timeline.now_s, self.arrest_s)
 
+    @property
+    def alerts_by_beats(self) -> list[AlertEvent]:
+        """The open alerts that only a readable beat can confirm or clear."""
+        told = self.alerts.told.values()
+        return [a for a in told if a.priority != "technical" and a.kind not in ArrestRule.kinds]
+
     def wall_time_now(self) -> str | None:
         return self._unix_now and wall_time(datetime.fromtimestamp(self._unix_now(), UTC), 0.0)
 
-    def alert(
+    def alerts_of(
+        self, change: AlertChange, beat: int, time_s: float, origin: datetime | None, optical: bool
+    ) -> list[AlertEvent]:
+        """The events for a change. Changes must come here in order."""
+        if change.kind != STALE:
+            return [self._alert(change, beat, time_s, origin, optical)]
+        is_stale, events = change.state == "raised", []
+        for told in self.alerts_by_beats:
+            if told.stale != is_stale:
+                about = (told.since, told.evidence, told.detail, told.priority)
+                update = AlertChange(0, told.kind, "updated", *about)
+                events.append(self._alert(update, beat, time_s, origin, optical))
+                events[-1].stale = is_stale
+        return events
+
+    def _alert(
         self, change: AlertChange, beat: int, time_s: float, origin: datetime | None, optical: bool
     ) -> AlertEvent:
-        """The event for a change. Changes must come here in order."""
         alert = self.alerts.event(change, beat, time_s)
         alert.at, alert.optical = wall_time(origin, time_s), optical
         alert.title = alert.title or self.settings.own_titles().get(alert.kind, "")

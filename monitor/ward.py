@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 import msgspec
 import numpy as np
 
-from monitor.alerts.register import Cause
+from monitor.alerts.register import AlertChange, Cause, staleness
 from monitor.batch import WINDOW, Failures, Observations
 from monitor.errors import InputError
 from monitor.events import (
@@ -139,6 +139,7 @@ class Ward:
                 results.parts.append(Passed(stream, item))
                 if not isinstance(item, Waveform):
                     self._mark(stream, item)
+                    self.hear_nothing(stream)
 
     def finish(self, stream: Stream) -> None:
         """At the end of a stream's items: take the beats that were waiting for more."""
@@ -207,15 +208,22 @@ class Ward:
             stream, msgspec.structs.replace(alert, state="acknowledged", paused=False, **now)
         )
 
-    def tell_changes(self, stream: Stream) -> list[AlertEvent]:
+    def hear_nothing(self, stream: Stream, for_s: float = 0.0) -> None:
+        """Time has passed without a beat: on the stream's clock, and then `for_s` by the wall's."""
+        if self.engine and self._catch_up(stream):
+            is_stale = self.engine.screen.is_stale_by(stream.slot, stream.now_s + for_s)
+            self.tell_changes(stream, *[staleness(True)] * is_stale)
+
+    def tell_changes(self, stream: Stream, *more: AlertChange) -> list[AlertEvent]:
         """Make events of the changes to a stream's alerts that came between its beats."""
         alerts = []
-        for change in stream.alerts.changes():
+        for change in (*stream.alerts.changes(), *more):
             if self.engine:
                 self.engine.burdens.note(stream.slot, change)
             moment = (self.accepted(stream), stream.now_s, stream.timeline.origin, stream.optical)
-            alerts.append(stream.alert(change, *moment))
-            self._tell(stream, alerts[-1])
+            alerts += stream.alerts_of(change, *moment)
+        for alert in alerts:
+            self._tell(stream, alert)
         return alerts
 
     def _gather(self, stream: Stream, beats: Beats) -> None:

@@ -26,6 +26,8 @@ def evidence_in_words(alert: AlertEvent) -> str:
         for name in alert.evidence
     )
     words = alert.detail or " and ".join(phrases)
+    if alert.stale:
+        words = f"no readable beat for minutes; before that, {words}"
     return (
         f"{words}, by optical pulse" if alert.optical and alert.priority != "technical" else words
     )

@@ -34,6 +34,14 @@ class AlertChange(NamedTuple):
     priority: Priority = "technical"
 
 
+STALE = ""
+"""In place of a kind: the change is to every open alert that goes by beats."""
+
+
+def staleness(is_stale: bool, position: int = 0) -> AlertChange:
+    return AlertChange(position, STALE, "raised" if is_stale else "cleared", 0.0, [])
+
+
 class AlertRegister:
     """Each rule goes through a whole batch, so its changes wait here to be put in order."""
 
@@ -85,7 +93,8 @@ class AlertRegister:
         id_ = earlier.id if earlier else f"{self._stream}-{self.count}"
         about = (beat, time_s, since_s, priority, list(evidence), detail)
         alert = AlertEvent(self._stream, id_, kind, state, *about)
-        alert.title = earlier.title if earlier else ""
+        if earlier:
+            alert.title, alert.stale = earlier.title, earlier.stale and state != "cleared"
         if state != "cleared":
             self.told[kind] = alert
         return alert

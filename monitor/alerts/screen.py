@@ -1,5 +1,8 @@
 """Says which intervals the rules may believe, and gives the heart rate from those."""
 
+from collections import deque
+from collections.abc import Iterator
+
 import numpy as np
 
 from monitor.arrays import Floats
@@ -19,10 +22,14 @@ USUAL_INTERVALS = 9  # the usual interval is the median of this many
 MISSED_BEAT_TOLERANCE = 0.1  # a missed beat is within this share of twice the usual interval
 
 RATE_INTERVALS = 16
+STALE_ALERT_S = 120.0
+"""With no trusted interval for this long, the alerts that go by beats say so."""
 
 _BLANK = record(
     rejected_bits=0,  # one for each recent interval
     too_many_rejected=False,
+    is_stale=False,
+    trusted_s=0.0,  # the end of the last trusted interval
     last_ms=0.0,
     trusted_count=0,
     trusted_ms=np.zeros(RATE_INTERVALS),  # a ring
@@ -39,22 +46,26 @@ class Screen:
     def too_many_rejected(self, slot: int) -> bool:
         return bool(self.states.rows["too_many_rejected"][slot])
 
-    def mark(self, beats: FieldArray) -> list[tuple[int, bool]]:
-        """Fill in its fields. Says where `too_many_rejected` changed, and to what."""
-        turns: list[tuple[int, bool]] = []
-        position = -1
-        while True:
-            position = _next_turn(beats, position + 1, self.states.rows, self._longest_ms)
-            if position == len(beats):
-                return turns
-            turns.append((position, self.too_many_rejected(beats["slot"][position])))
+    def mark(self, beats: FieldArray) -> Iterator[tuple[int, bool, bool]]:
+        """Fill in its fields. Gives each position where `too_many_rejected` or `is_stale` changed,
+        with what the two then are."""
+        position, rows = -1, self.states.rows
+        while (position := _next_turn(beats, position + 1, rows, self._longest_ms)) < len(beats):
+            state = rows[beats["slot"][position]]
+            yield position, bool(state["too_many_rejected"]), bool(state["is_stale"])
+
+    def is_stale_by(self, slot: int, time_s: float) -> bool:
+        """Time has passed without a beat. Only a trusted one makes the stream fresh again."""
+        state = self.states.rows[slot]
+        state["is_stale"] |= time_s - state["trusted_s"] > STALE_ALERT_S
+        return bool(state["is_stale"])
 
 
 def screen_alone(intervals: Intervals, settings: IntervalSettings) -> FieldArray:
     """The intervals of one whole stream, as a batch that has been screened."""
     screen, beats = Screen(settings), intervals.as_batch()
     screen.states.reset(0)
-    screen.mark(beats)
+    deque(screen.mark(beats), maxlen=0)
     return beats
 
 
@@ -68,14 +79,18 @@ def _next_turn(beats: FieldArray, start: int, states: FieldArray, longest_ms: fl
         is_slow = is_long and (beat.from_ecg or _is_slow_rhythm(rr_ms, state.last_ms))
         bits = state.rejected_bits << 1 | int(not (beat.in_range or is_slow))
         state.rejected_bits, state.last_ms = bits & (1 << RECENT_INTERVALS) - 1, rr_ms
-        were_too_many = state.too_many_rejected
+        were_too_many, was_stale = state.too_many_rejected, state.is_stale
         limit = REJECTED_TO_CLEAR + 1 if were_too_many else REJECTED_TO_RAISE
         state.too_many_rejected = _count_bits(state.rejected_bits) >= limit
         beat.suspended = state.too_many_rejected or beat.poor
 
         is_dropout = not beat.from_ecg and (beat.after_gap or rr_ms > DROPOUT_MS)
         beat.trusted = (beat.in_range or is_long) and not (beat.suspended or is_dropout)
+        state.is_stale = not beat.trusted and (
+            was_stale or beat.time_s - state.trusted_s > STALE_ALERT_S
+        )
         if beat.trusted:
+            state.trusted_s = beat.time_s
             count = state.trusted_count
             beat.missed_beat = not beat.from_ecg and _is_doubled(rr_ms, state.trusted_ms, count)
             state.trusted_ms[count % RATE_INTERVALS], state.trusted_count = rr_ms, count + 1
@@ -83,7 +98,7 @@ def _next_turn(beats: FieldArray, start: int, states: FieldArray, longest_ms: fl
         for place in range(known):
             total_ms += state.trusted_ms[place]
         beat.heart_rate_bpm = 60_000 * known / total_ms if known and not beat.suspended else np.nan
-        if state.too_many_rejected != were_too_many:
+        if state.too_many_rejected != were_too_many or state.is_stale != was_stale:
             return i
     return len(beats)
 

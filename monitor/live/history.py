@@ -221,16 +221,6 @@ class StreamHistory:
         return not self._restored and not self.forgotten_beats
 
     @property
-    def awaits_beats(self) -> bool:
-        """Whether silence would be news."""
-        stream = self.stream
-        return (
-            stream.opened.live
-            and stream.state == "started"
-            and "signal_lost" not in stream.alerts.open
-        )
-
-    @property
     def forgotten_beats(self) -> int:
         return self._beats.forgotten
 

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 
 from monitor.alerts.register import Cause
+from monitor.alerts.screen import STALE_ALERT_S
+from monitor.live.history import StreamHistory
 from monitor.live.hub import Hub
 from monitor.live.outbox import OutputHealth
 from monitor.live.settings import LiveSettings
@@ -30,7 +32,6 @@ class Watchdog:
 
     def check(self, now_s: float, loop_lag_s: float = 0.0) -> None:
         self.lag_s = most_behind_s = loop_lag_s
-        silence = ("no_beats", f"no beats for {self._settings.signal_lost_after_s:g} s")
         refusal = ""
         for feed in self._hub.feeds:
             health = feed.source.health()
@@ -42,8 +43,8 @@ class Watchdog:
             if silent_before_s < self._listening_since_s:
                 continue
             for history in feed.beds.values():
-                if history.heard_s < silent_before_s and history.awaits_beats:
-                    self._hub.switch(history, "signal_lost", silence)
+                if history.heard_s < silent_before_s:
+                    self._check_silence(history, now_s - behind_s - history.heard_s)
         self._switch("stream_refused", ("max_streams", refusal) if refusal else None)
         self._check_lateness(most_behind_s)
         self.check_store()
@@ -58,6 +59,17 @@ class Watchdog:
             cause = ("store_error", journal.failure) if journal.failure else None
             self._switch("store_failure", cause)
             journal.retry()
+
+    def _check_silence(self, history: StreamHistory, for_s: float) -> None:
+        stream = history.stream
+        if not (stream.opened.live and stream.state == "started"):
+            return
+        if "signal_lost" not in stream.alerts.open:
+            silence = f"no beats for {self._settings.signal_lost_after_s:g} s"
+            self._hub.switch(history, "signal_lost", ("no_beats", silence))
+        elif for_s > STALE_ALERT_S and not all(each.stale for each in stream.alerts_by_beats):
+            self._hub.ward.hear_nothing(stream, for_s)
+            self._hub.commit()
 
     def _switch(self, kind: str, cause: Cause | None) -> None:
         self._hub.switch(self._hub.itself, kind, cause)

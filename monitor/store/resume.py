@@ -67,6 +67,8 @@ def resume(
     stream.timeline.now_ms, stream.timeline.in_gap = progress.clock_ms, bool(progress.in_gap)
     if not detection and told.keys() & ArrestRule.kinds:
         stream.arrest_s = stored.end_s
+    if any(alert.stale for alert in still_open):
+        engine.screen.is_stale_by(slot, math.inf)
     engine.burdens.resume(slot, progress.monitored_us, progress.af_us, "af" in told)
     ward.start(stream, f"resumed at beat {engine.accepted(slot):,}")
     engine.alerter.resume(slot, found, stream.now_s)
@@ -117,6 +119,7 @@ def cut_short(stored: StoredRecording, reader: StoreReader) -> list[AlertEvent]:
         "time": stored.end_s,
         "paused": False,
         "cut_short": True,
+        "stale": False,
     }
     end["at"] = wall_time(stored.origin, stored.end_s)
     return [

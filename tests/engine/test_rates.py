@@ -124,7 +124,8 @@ def test_noise_neither_raises_nor_clears_a_rate_alert():
     assert story(poor, beats(at(190, 100), 5000), good) == episode("poor_signal", "technical")
     told = story(beats(at(190, 100)), poor, beats(at(70, 500)), good)
     assert [each for each in told if each[0] != "poor_signal"] == [
-        ("tachycardia", "raised", "high")
+        ("tachycardia", "raised", "high"),
+        ("tachycardia", "updated", "high"),  # after minutes of noise, it says that it is stale
     ]
 
 
