@@ -2,16 +2,17 @@
 
 import asyncio
 import logging
+import re
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from adapters import heart_rate_service
 from adapters.bluetooth import polar
-from adapters.bluetooth.radio import FAILURES, HELD, Strap, in_words, radio
+from adapters.bluetooth.radio import FAILURES, HELD, Strap, in_words, needs_pairing, radio
 from monitor.errors import InputError
 from monitor.feed import Packet, RawIntervals
 
@@ -21,12 +22,14 @@ HEART_RATE = "00002a37-0000-1000-8000-00805f9b34fb"
 BODY_LOCATION = "00002a38-0000-1000-8000-00805f9b34fb"
 BATTERY = "00002a19-0000-1000-8000-00805f9b34fb"
 OPTICAL_LOCATIONS = (b"\x02", b"\x03", b"\x04", b"\x05", b"\x06")  # wrist, finger, hand, ear, foot
+POLAR_ARMBAND = re.compile(r"Polar (Sense|OH1)")
 
 ANSWER_S = 20.0
 LONGEST_EXIT_S = 3.0
 LONGEST_SILENCE_S = 45.0  # Polar's first optical intervals take 25 s
 BATTERY_EVERY_S = 300.0
 
+T = TypeVar("T")
 Wanted = Literal["rr", "ecg", "ppi"]
 NotificationDecoder = Callable[[bytes], list[Packet] | None]
 DESCRIPTIONS = {"rr": "intervals", "ecg": "ECG at 130 Hz", "ppi": "optical intervals"}
@@ -89,10 +92,7 @@ class Link:
                 await self._client.disconnect()
 
     async def _subscribe(self, wanted: Wanted | None) -> None:
-        features = b"" if wanted == "rr" else await self._read(polar.CONTROL_POINT)
-        if wanted is None:  # Polar's optical sensors put no intervals in the Heart Rate service
-            is_optical = polar.offers(features, polar.PPI) and not polar.offers(features, polar.ECG)
-            wanted = "ppi" if is_optical else "rr"
+        wanted = wanted or await self._usual()
         self.carries = DESCRIPTIONS[wanted]
         await self._read_battery()
         if self._has(BATTERY):
@@ -100,13 +100,40 @@ class Link:
                 await self._client.start_notify(BATTERY, lambda _, data: self._battery(bytes(data)))
         if wanted == "rr":
             await self._start_heart_rate()
-        elif polar.offers(features, POLAR_MEASUREMENTS[wanted]):
+        elif polar.offers(await self._features(), POLAR_MEASUREMENTS[wanted]):
             await self._start_polar(POLAR_MEASUREMENTS[wanted])
         else:
             raise InputError(
                 f"{self._name} offers no {self.carries}, which takes {POLAR_DEVICES[wanted]}; "
                 "leave the signal unstated, to monitor its intervals"
             )
+
+    async def _usual(self) -> Wanted:
+        """Polar's optical sensors put no intervals in the Heart Rate service."""
+        if not (features := await self._read(polar.CONTROL_POINT)):
+            # It may refuse until it is paired, which a chest strap's intervals do not need.
+            is_armband = self._has(polar.CONTROL_POINT) and POLAR_ARMBAND.match(self._name)
+            return "ppi" if is_armband else "rr"
+        is_optical = polar.offers(features, polar.PPI) and not polar.offers(features, polar.ECG)
+        return "ppi" if is_optical else "rr"
+
+    async def _features(self) -> bytes:
+        """Empty only if the strap has no control point. A refusal is raised."""
+        if not self._has(polar.CONTROL_POINT):
+            return b""
+        return bytes(await self._pairing(lambda: self._client.read_gatt_char(polar.CONTROL_POINT)))
+
+    async def _pairing(self, request: Callable[[], Awaitable[T]]) -> T:
+        """Makes a request, and makes it again after pairing if the strap asks for that."""
+        try:
+            return await request()
+        except FAILURES as error:
+            if not needs_pairing(error):
+                raise
+        log.info("%s asks to be paired. Accept, if the system asks you", self._name)
+        with suppress(NotImplementedError):  # macOS pairs by itself
+            await self._client.pair()
+        return await request()
 
     async def _start_heart_rate(self) -> None:
         if not self._has(HEART_RATE):
@@ -128,10 +155,10 @@ class Link:
             elif polar.has_stopped(bytes(data), measurement):
                 self._dropped.set()
 
-        await self._client.start_notify(polar.CONTROL_POINT, respond)
+        await self._pairing(lambda: self._client.start_notify(polar.CONTROL_POINT, respond))
         is_ecg = measurement == polar.ECG
         await self._listen(polar.DATA, polar.decode_ecg if is_ecg else polar.PpiDecoder())
-        await self._command(polar.start_command(measurement))
+        await self._pairing(lambda: self._command(polar.start_command(measurement)))
         if (status := await answer) not in (polar.SUCCESS, polar.ALREADY_STARTED):
             why = polar.REFUSALS.get(status, f"error {status}; close Polar's apps, and try again")
             raise InputError(f"{self._name} will not send its {self.carries}: {why}")
@@ -147,7 +174,7 @@ class Link:
             for packet in packets or ():
                 self._deliver(packet)
 
-        await self._client.start_notify(characteristic, receive)
+        await self._pairing(lambda: self._client.start_notify(characteristic, receive))
 
     def _decode_heart_rate(self, data: bytes) -> list[Packet] | None:
         if (measurement := heart_rate_service.decode(data)) is None:

@@ -32,6 +32,7 @@ ECG_BYTES = 3
 ECG_CHANNELS = (Channel("ECG", "ecg", 130.0, "mV", scale=0.001),)
 PPI_SAMPLE = struct.Struct("<BHHB")  # rate, interval in ms, its estimated error, flags
 MOVED, CONTACT, CONTACT_SUPPORTED = 1, 2, 4
+LARGEST_ERROR_MS = 30  # Polar puts a larger estimate down to movement or a loose sensor
 SETTLE_INTERVALS = 5  # intervals just after a movement are still unreliable
 
 GOOD = Signal("good")
@@ -78,36 +79,32 @@ def decode_ecg(data: bytes) -> list[Packet] | None:
 
 
 class PpiDecoder:
-    """Polar says not to trust an interval with movement or without contact: it is poor signal."""
+    """An interval with movement, no contact or a large error is poor signal, as Polar advises.
+
+    Contact is not passed on, because a Verity Sense or an OH1 claims it even on a table.
+    """
 
     def __init__(self) -> None:
         self._unsettled = 0
-        self._signal: Signal | None = None
 
     def __call__(self, data: bytes) -> list[Packet] | None:
         if (frame := _frame(data, PPI, PPI_SAMPLE.size)) is None:
             return None
         rows = [
-            (ms, *self._judge(flags)) for _, ms, _, flags in PPI_SAMPLE.iter_unpack(frame.content)
+            (rr_ms, self._judge(error_ms, flags))
+            for _, rr_ms, error_ms, flags in PPI_SAMPLE.iter_unpack(frame.content)
         ]
-        packets = []
-        for contact, in_packet in groupby(rows, lambda row: row[1]):
-            content: list[Content] = []
-            for signal, run in groupby(in_packet, lambda row: row[2]):
-                rr_ms = np.array([row[0] for row in run], np.float64)
-                # Repeat `poor`: the intake resets the signal to good when skin contact returns.
-                if signal is DISTURBED or signal is not self._signal:
-                    content.append(signal)
-                content.append(RawIntervals(rr_ms, "ms", optical=True))
-                self._signal = signal
-            packets.append(Packet(tuple(content), contact=contact))
-        return packets
+        content: list[Content] = []
+        for signal, run in groupby(rows, lambda row: row[1]):
+            rr_ms = np.array([row[0] for row in run], np.float64)
+            content += [signal, RawIntervals(rr_ms, "ms", optical=True)]
+        return [Packet(tuple(content))]
 
-    def _judge(self, flags: int) -> tuple[bool | None, Signal]:
-        contact = bool(flags & CONTACT) if flags & CONTACT_SUPPORTED else None
-        is_disturbed = flags & MOVED or contact is False
+    def _judge(self, error_ms: int, flags: int) -> Signal:
+        is_loose = flags & CONTACT_SUPPORTED and not flags & CONTACT
+        is_disturbed = flags & MOVED or is_loose or error_ms > LARGEST_ERROR_MS
         self._unsettled = SETTLE_INTERVALS if is_disturbed else max(self._unsettled - 1, 0)
-        return contact, DISTURBED if self._unsettled else GOOD
+        return DISTURBED if self._unsettled else GOOD
 
 
 def _frame(data: bytes, measurement: int, sample_bytes: int) -> Frame | None:

@@ -16,7 +16,13 @@ try:
     from bleak import BleakAdapter, BleakScanner
     from bleak.backends.device import BLEDevice
     from bleak.backends.scanner import AdvertisementData
-    from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError, BleakError
+    from bleak.exc import (
+        BleakBluetoothNotAvailableError,
+        BleakDBusError,
+        BleakError,
+        BleakGATTProtocolError,
+        BleakGATTProtocolErrorCode,
+    )
     from bleak.uuids import normalize_uuid_16
 except ImportError:
     raise InputError(
@@ -27,6 +33,12 @@ except ImportError:
 HEART_RATE_SERVICE = normalize_uuid_16(0x180D)
 SCAN_S = 4.0  # a strap announces itself about once a second
 FAILURES = (BleakError, OSError, EOFError)  # a timeout is an OSError
+UNPAIRED = (
+    BleakGATTProtocolErrorCode.INSUFFICIENT_AUTHENTICATION,
+    BleakGATTProtocolErrorCode.INSUFFICIENT_AUTHORIZATION,
+    BleakGATTProtocolErrorCode.INSUFFICIENT_ENCRYPTION,
+    BleakGATTProtocolErrorCode.INSUFFICIENT_ENCRYPTION_KEY_SIZE,
+)
 
 NOT_HEARD = (
     "A strap is silent until it is worn, with wet electrodes, and while a phone or a watch holds "
@@ -135,6 +147,12 @@ def in_words(failure: str, likely_fix: str) -> Iterator[None]:
     except FAILURES as error:
         guess = f"{failure} ({str(error) or 'no answer'}); {likely_fix}"
         raise InputError(_cause(error) or guess) from None
+
+
+def needs_pairing(error: Exception) -> bool:
+    if isinstance(error, BleakDBusError):  # BlueZ has words of its own for most of the codes
+        return error.dbus_error_details == "Not paired"
+    return isinstance(error, BleakGATTProtocolError) and error.code in UNPAIRED
 
 
 def _cause(error: Exception) -> str | None:

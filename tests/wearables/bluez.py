@@ -44,6 +44,10 @@ class Strap:
         self.connected = False
         self.connect_error = None
         self.start_status = 0
+        self.paired = False
+        self.pair_error = None
+        self.until_paired = {}
+        """The error with which the control point answers each of these calls."""
         self.notifying = set()
         self.commands = []
         self._bluez = bluez
@@ -60,7 +64,7 @@ class Strap:
             "UUIDs": self.services,
             "Connected": self.connected,
             "ServicesResolved": self.connected,
-            "Paired": False,
+            "Paired": self.paired,
         }
         service = f"{self.path}/service0010"
         yield self.path, DEVICE, device
@@ -86,6 +90,13 @@ class Strap:
         uuid = next((each for each in self.values if self.path_of(each) == message.path), None)
         if message.member == "Connect" and self.connect_error:
             return Message.new_error(message, *self.connect_error)
+        if uuid == PMD_CONTROL and message.member in self.until_paired and not self.paired:
+            return Message.new_error(message, *self.until_paired[message.member])
+        if message.member == "Pair":
+            if self.pair_error:
+                return Message.new_error(message, *self.pair_error)
+            self.paired = True
+            self._bluez.changed(self.path, DEVICE, Paired=True)
         if message.member == "ReadValue":
             return Message.new_method_return(message, "ay", [self.values[uuid]])
         if message.member in ("Connect", "Disconnect"):

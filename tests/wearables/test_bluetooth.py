@@ -33,6 +33,8 @@ H10 = "Polar H10 0A1B2C3D"
 START_ECG, STOP_ECG = bytes.fromhex("02 00 00 01 82 00 01 01 0E 00"), bytes.fromhex("03 00")
 START_PPI = bytes.fromhex("02 03")
 STILL, MOVING, OFF_THE_SKIN = 0b110, 0b111, 0b100
+NOT_PAIRED = ("org.bluez.Error.NotPermitted", "Not paired")
+NOT_ENCRYPTED = ("org.bluez.Error.Failed", "Operation failed with ATT error: 0x0f")
 
 
 @pytest.fixture
@@ -78,8 +80,8 @@ def ecg_frames(microvolts, first_s=600_000_000.0, rate_hz=130.0):
         yield header + b"".join(value.to_bytes(3, "little", signed=True) for value in values)
 
 
-def ppi_frame(*rows):
-    samples = (struct.pack("<BHHB", 70, rr_ms, 10, flags) for rr_ms, flags in rows)
+def ppi_frame(*rows, error_ms=10):
+    samples = (struct.pack("<BHHB", 70, rr_ms, error_ms, flags) for rr_ms, flags in rows)
     return struct.pack("<BQB", 3, 0, 0) + b"".join(samples)
 
 
@@ -281,6 +283,50 @@ async def test_a_polar_armband_gives_optical_intervals_and_movement_is_poor_sign
             trusted_ms += item.rr_ms.tolist()
     assert trusted_ms == [800, 802, 802]
     assert all(beats.optical for beats in heard.of(Beats))
+
+
+async def test_an_armbands_contact_is_not_believed_and_its_error_estimate_is(bluez):
+    band = bluez.add("Polar Sense 0A1B2C3D", VERITY_FEATURES)
+    async with listening("ble://") as heard:
+        band.notify(PMD_DATA, ppi_frame((800, STILL), error_ms=30))
+        await heard.until(lambda: heard.rr_ms)
+        assert (heard.states, heard.intake.contact) == ([], None)
+        band.notify(PMD_DATA, ppi_frame((500, STILL), error_ms=31))
+        await heard.until(lambda: len(heard.rr_ms) == 2)
+    assert heard.states == ["poor"]
+
+
+@pytest.mark.parametrize(
+    ("call", "error"),
+    [("ReadValue", NOT_PAIRED), ("StartNotify", NOT_PAIRED), ("WriteValue", NOT_ENCRYPTED)],
+)
+async def test_an_h10_that_asks_to_be_paired_is(bluez, call, error):
+    strap = bluez.add(H10, H10_FEATURES)
+    strap.until_paired = {call: error}
+    async with listening("ble://?signal=ecg"):
+        assert (strap.paired, strap.commands) == (True, [START_ECG])
+
+
+@pytest.mark.parametrize(
+    ("name", "features", "commands"),
+    [(H10, H10_FEATURES, []), ("Polar Sense 0A1B2C3D", VERITY_FEATURES, [START_PPI])],
+)
+async def test_a_sensor_is_paired_only_if_its_intervals_need_it(bluez, name, features, commands):
+    strap = bluez.add(name, features)
+    strap.until_paired = {"ReadValue": NOT_PAIRED}
+    async with listening("ble://"):
+        assert (strap.paired, strap.commands) == (bool(commands), commands)
+
+
+@pytest.mark.parametrize("error", [NOT_PAIRED, ("org.bluez.Error.Failed", "abort")])
+async def test_an_h10_whose_read_stays_refused_is_not_told_that_it_is_no_h10(bluez, error):
+    strap = bluez.add(H10, H10_FEATURES)
+    strap.until_paired = {"ReadValue": error}
+    strap.pair_error = ("org.bluez.Error.AuthenticationFailed", "Authentication Failed")
+    message = await refusal("ble://?signal=ecg")
+    assert "pair it in the system's Bluetooth settings" in message
+    assert "takes a Polar H10" not in message
+    assert not strap.connected
 
 
 @pytest.mark.parametrize(
