@@ -192,6 +192,8 @@ class Packet(Struct):
     contact: bool | None = None
     """Whether the sensor touches the skin."""
     battery_pct: float | None = None
+    stamped_late: bool = False
+    """`device_time_s` has proved to be when a bridge heard of the values, so it is not exact."""
 
     @property
     def stamp_s(self) -> float | None:

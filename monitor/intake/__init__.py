@@ -4,6 +4,7 @@ repeats    which packets are new            clock      what is missing between p
 numbers    what bare numbers could be       dropouts   what is missing between the rows of a log
 intervals  units, and absurd values         rates      sample rates, measured and checked
 detection  the beats of a waveform          limits     how far any clock may slip
+steps      short losses, by loose stamps
 """
 
 import math
@@ -31,7 +32,7 @@ from monitor.feed import (
 from monitor.intake.clock import StreamClock
 from monitor.intake.intervals import IntervalChecker
 from monitor.intake.limits import LATEST_S, LONGEST_GAP_S
-from monitor.intake.rates import Rates
+from monitor.intake.rates import Rates, check_stated_rates
 from monitor.intake.repeats import Repeats
 from monitor.warn_once import WarnOnce
 
@@ -195,7 +196,7 @@ class Intake:
             content = _starting_at(packet.start_s - self._offset_s, content)
         taken = self._place(opening + content)
         since.is_restart = False
-        self._check_speed(packet, content[-1], span_s)
+        self._check_speed(packet, content, span_s, gap is not None)
         if clock.heard(packet):
             self._new_origin_unix = clock.origin_unix
         if self._new_origin_unix is not None:
@@ -232,6 +233,8 @@ class Intake:
             return []
         if isinstance(item, Samples) and not item.clocked:
             return [*self._rates.clock(item, self._arrival_s)]
+        if isinstance(item, Samples):
+            check_stated_rates(item.channels)
         if isinstance(item, Gap) and not 0 <= item.duration_s <= LONGEST_GAP_S and packet:
             self._warn("gap", f"a gap cannot last {item.duration_s:g} s; its length is left out")
             item = Gap(item.reason)
@@ -272,6 +275,8 @@ class Intake:
         if not self.detection:
             self.detection = _new_detection(samples.channels, self._clock.now_s)
             taken += [] if self.signal == GOOD else [GOOD]  # a new finder assumes it
+        if self._clock.is_live and len(samples.channels) > 1:
+            samples = self._rates.in_step(samples, self.detection.next_s)
         taken += self.detection.push(samples.values)
         self._clock.now_s = self.detection.now_s
         return self._noting_signal(taken)
@@ -300,15 +305,20 @@ class Intake:
                 self.signal = item
         return taken
 
-    def _check_speed(self, packet: Packet, last: Settled, span_s: float) -> None:
-        """Checks the rate against arrivals, for a device that sends no counter or stamp."""
-        if packet.arrival_s is None or packet.seq is not None or packet.stamp_s is not None:
+    def _check_speed(
+        self, packet: Packet, content: list[Settled], span_s: float, has_gap: bool
+    ) -> None:
+        """Checks the rate against the stamps, or else against arrivals."""
+        raw, last, stamp_s = packet.content[0], content[-1], packet.stamp_s
+        if (now_s := packet.arrival_s if stamp_s is None else stamp_s) is None:
             return
-        raw = packet.content[0]
-        if isinstance(last, Samples):
-            self._rates.check_samples(last, packet.arrival_s)
+        if packet.seq is not None or stamp_s is not None:
+            if isinstance(last, Samples):
+                self._rates.check_numbered(last, now_s, has_gap or len(content) > 1)
+        elif isinstance(last, Samples):
+            self._rates.check_samples(last, now_s)
         elif isinstance(raw, RawIntervals) and (fix := raw.fixes.get("waveform")):
-            self._rates.check_intervals(span_s, packet.arrival_s, fix)
+            self._rates.check_intervals(span_s, now_s, fix)
 
     def _date(self, taken: Taken, origin_unix: float) -> None:
         """The first beats carry a new date to the engine. If there are none, the next will."""

@@ -10,8 +10,15 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from monitor.feed import Gap, Packet
-from monitor.intake.limits import LATEST_S, LATEST_SAMPLES_S, LONGEST_GAP_S, SHORTEST_GAP_S
+from monitor.intake.limits import (
+    LATEST_S,
+    LATEST_SAMPLES_S,
+    LONGEST_GAP_S,
+    RATE_ERROR,
+    SHORTEST_GAP_S,
+)
 from monitor.intake.repeats import Stamp
+from monitor.intake.steps import Steps
 
 DROPOUT = "the device's clock shows a dropout"
 SILENCE = "the device fell silent"
@@ -19,7 +26,6 @@ SILENCE = "the device fell silent"
 REAL_TIME_AFTER_S = 20.0
 # In a backlog, arrivals cannot confirm a dropout. One up to this long is taken on trust.
 LONGEST_TRUSTED_S = 600.0
-RATE_ERROR = 0.02  # a Polar H10's 130 Hz is anything from 128 to 131
 # A stamp before this is no date: it counts from when the device was switched on.
 FIRST_DATE = datetime(1980, 1, 1, tzinfo=UTC).timestamp()
 LAST_DATE = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
@@ -49,6 +55,7 @@ class StreamClock:
         """The device's time less stream time."""
         self._first_stamp_s = math.inf
         self._jump: _Jump | None = None
+        self._steps = Steps()
         self._arrival_s: float | None = None
         self._lag_s, self._lag_since_s = math.inf, 0.0
         """Arrival time less stream time, and when that lag last changed by much."""
@@ -95,7 +102,14 @@ class StreamClock:
         self._arrival_s, self.stopped_unix, self.announced_s = packet.arrival_s, None, 0.0
         if missing_s is not None:
             reason = broken or (missing_s > _slack_s(packet, span_s) and (outage or DROPOUT))
-            return Gap(reason, max(missing_s, 0.0)) if reason else None
+            if reason:
+                return Gap(reason, max(missing_s, 0.0))
+            if not is_sampled or packet.seq is not None or _is_exact(packet):
+                return None
+            if outage and not packet.queued and missing_s > SHORTEST_GAP_S:
+                return Gap(outage, missing_s)
+            lost_s = self._steps.lost_s(missing_s, span_s)
+            return Gap(DROPOUT, lost_s) if lost_s else None
         is_silence = silence_s > (LATEST_SAMPLES_S if is_sampled else LATEST_S)
         if not broken and packet.seq is None and not packet.queued:
             broken = outage or (SILENCE if is_silence else "")
@@ -189,5 +203,11 @@ class StreamClock:
         return FIRST_DATE <= stamp_s <= last_s
 
 
+def _is_exact(packet: Packet) -> bool:
+    return packet.device_time_s is not None and not packet.stamped_late
+
+
 def _slack_s(packet: Packet, span_s: float) -> float:
-    return LATEST_S if packet.device_time_s is None else SHORTEST_GAP_S + RATE_ERROR * span_s
+    if _is_exact(packet):
+        return SHORTEST_GAP_S + RATE_ERROR * span_s
+    return LATEST_SAMPLES_S if packet.stamped_late else LATEST_S
