@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from functools import partial
 from typing import Self
 
@@ -11,20 +12,33 @@ import numpy as np
 
 from adapters.device_url import Readers, one_of, parse_url, printable
 from adapters.files.channels import NAMES
-from adapters.lsl.decoder import INTERVAL_SIGNALS, ChannelInfo, Description, Wishes, choose_decoder
+from adapters.lsl.bridges import TICKS, ChannelInfo, Description
+from adapters.lsl.decoder import INTERVAL_SIGNALS, Wishes, choose_decoder
 from adapters.lsl.discovery import find_stream, pylsl
 from adapters.settings import SourceSettings
 from monitor.backoff import Backoff
 from monitor.errors import InputError, RefusedError
 from monitor.feed import Delivery, Health, Opened, Outage, Packet, Source
+from monitor.intake.rates import HIGHEST_RATE_HZ, LOWEST_RATES_HZ
 from monitor.warn_once import WarnOnce
 
 log = logging.getLogger("rrwatch")
 
+
+def _rate_hz(text: str) -> float:
+    lowest_hz = min(LOWEST_RATES_HZ.values())
+    with suppress(ValueError):
+        if lowest_hz <= float(text) <= HIGHEST_RATE_HZ:
+            return float(text)
+    raise InputError(f"give the samples a second, from {lowest_hz} to {HIGHEST_RATE_HZ:,}")
+
+
 OPTIONS: Readers = {
     "channel": str,
     "signal": partial(one_of, (*NAMES, *INTERVAL_SIGNALS)),
-    "unit": partial(one_of, ("ms", "s")),
+    "unit": partial(one_of, ("ms", "s", TICKS)),
+    "rate": _rate_hz,
+    "type": str,
     "source_id": str,
     "name": str,
 }
@@ -43,9 +57,11 @@ def open_source(url: str, settings: SourceSettings) -> Source:
     wishes = Wishes(
         options.get("channel", str(files.channel or "")),
         options.get("signal", files.kind or ""),
-        options.get("unit"),
+        options.get("unit", ""),
+        options.get("rate", 0.0),
     )
-    return LslSource(target, wishes, options.get("source_id", ""), options.get("name", ""))
+    source_id, name, kind = (options.get(key, "") for key in ("source_id", "name", "type"))
+    return LslSource(target, wishes, source_id, name, kind)
 
 
 class Inlet:
@@ -88,16 +104,20 @@ class Inlet:
 
 
 class LslSource(Source):
-    def __init__(self, target: str, wishes: Wishes, source_id: str = "", name: str = "") -> None:
+    def __init__(
+        self, target: str, wishes: Wishes, source_id: str = "", name: str = "", kind: str = ""
+    ) -> None:
         self.name = name or target or "LSL stream"
         self._target, self._wishes, self._source_id = target, wishes, source_id
+        self._kind = kind
         self._is_named = bool(name or target)
         self._inlet: Inlet | None = None
         self._last_source_id: str | None = None
 
     async def __aenter__(self) -> Self:
         self._inlet = await asyncio.to_thread(self._connect)
-        self._target = self._inlet.found.name()
+        # After an outage, another of the device's streams must not take this one's place.
+        self._target, self._kind = self._inlet.found.name(), self._inlet.found.type()
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -126,7 +146,7 @@ class LslSource(Source):
 
     def _connect(self) -> Inlet:
         """Many outlets make up a new source_id at every start, so only the URL's is insisted on."""
-        found = find_stream(self._target, self._source_id, self._last_source_id)
+        found = find_stream(self._target, self._source_id, self._kind, self._last_source_id)
         inlet = Inlet(found, self._wishes)
         if self._last_source_id not in (None, found.source_id()):
             advice = "to take only one device, add source_id= to the URL"
@@ -173,4 +193,4 @@ def _description(info: pylsl.StreamInfo) -> Description:
             ChannelInfo(*(printable(node.child_value(field)) for field in ChannelInfo._fields))
         )
         node = node.next_sibling("channel")
-    return Description(info.name(), info.type(), info.nominal_srate(), columns)
+    return Description(info.name(), info.type(), info.nominal_srate(), columns, info.source_id())

@@ -14,12 +14,14 @@ import pytest
 from adapters.ecg_simulator import simulate_ecg
 from adapters.files.settings import FileSettings
 from adapters.lsl import discovery, source
-from adapters.lsl.decoder import ChannelInfo, Description, Wishes, choose_decoder
+from adapters.lsl.bridges import ChannelInfo, Description
+from adapters.lsl.decoder import Wishes, choose_decoder
 from adapters.pulse_simulator import simulate_pulse
 from adapters.settings import SourceSettings
 from adapters.sources import open_source
 from monitor.errors import InputError
-from monitor.feed import Beats, Channel, Samples, Waveform
+from monitor.feed import Beats, Channel, Gap, Samples, Waveform
+from monitor.intake import Intake
 from rrwatch.cli.devices import devices
 from tests.alone import taken_in
 from tests.wearables.listener import listening, refusal
@@ -188,7 +190,7 @@ async def test_the_command_lines_options_are_obeyed(name):
             assert "optical pulse" in heard.opened.source
 
 
-def chosen(kind, rate_hz, labels, **wishes):
+def chosen(kind, rate_hz, labels, /, **wishes):
     stream = Description("lab", kind, rate_hz, [ChannelInfo(label, "", "") for label in labels])
     decoder = choose_decoder(stream, Wishes(**wishes))
     [packet] = decoder.decode(np.arange(1.0, len(labels) + 1)[None], np.zeros(1), 0.0)
@@ -209,6 +211,9 @@ def chosen(kind, rate_hz, labels, **wishes):
         ("RRi", 1, [""], {}, "intervals", [1]),
         ("PPI", 0, [""], {}, "optical intervals", [1]),
         ("", 0, [""], {}, "intervals", [1]),
+        ("ECG", 0, [""], {"rate_hz": 130}, "ECG at 130 Hz", [1]),
+        ("PPG", 55, ["Ambient", "green", "PPG ambient"], {}, "optical pulse at 55 Hz", [2]),
+        ("PPG", 25, ["PPG1", "PPG2"], {}, "optical pulse at 25 Hz", [1, 2]),
     ],
 )
 def test_what_a_description_says(kind, rate_hz, labels, wishes, carries, channels):
@@ -224,11 +229,117 @@ def test_what_a_description_says(kind, rate_hz, labels, wishes, carries, channel
         ("ECG", 0, [""], {"signal": "ecg"}, "has no fixed rate"),
         ("ECG", 500, [""], {"unit": "ms"}, "unit= is for intervals"),
         ("HR", 1, [""], {}, "does not say"),
+        ("raw ECG", 0, [""], {}, "rate=130"),
+        ("RR", 0, [""], {"rate_hz": 130}, "rate= is for a waveform"),
     ],
 )
 def test_what_a_description_leaves_open(kind, rate_hz, labels, wishes, words):
     with pytest.raises(InputError, match=words):
         chosen(kind, rate_hz, labels, **wishes)
+
+
+async def test_a_headbands_streams_are_told_apart_by_type_and_its_ambient_light_left_out(name):
+    name, lights = f"Muse{name}", ("PPG1", "PPG2", "PPG3")
+    pulse = simulate_pulse(BEATS_S, 64.0)
+    with (
+        outlet(name, "EEG", 256, ("TP9", "AF7"), source_id="one"),
+        outlet(name, "PPG", 64, lights, "mmHg", source_id="one") as device,
+    ):
+        ours = [each for each in discovery.streams_in_reach() if each.name() == name]
+        urls = [url for url, _ in discovery.urls(ours)]
+        assert urls == [f"lsl://{name}?type={kind}" for kind in ("EEG", "PPG")]
+        assert "1 'TP9'" in await refusal(urls[0])
+        async with listening(f"lsl://{name}") as heard:
+            device.send(pylsl.local_clock() - 22, 0 * pulse, pulse, pulse)
+            await heard.until(lambda: len(heard.rr_ms) > 20)
+    channels = {each.channel for each in heard.of(Waveform)}
+    assert channels == {Channel(label, "ppg", 64) for label in lights[1:]}
+
+
+async def test_another_type_of_stream_does_not_take_a_lost_ones_place(name, caplog):
+    with outlet(name, source_id="one") as device:
+        async with listening(f"lsl://{name}") as heard:
+            with outlet(name, "PPG", 64, source_id="one"):
+                device.close()
+                await heard.until(lambda: "of type 'ECG' is in reach" in caplog.text)
+
+
+@pytest.mark.parametrize(("source_id", "query"), [("RR_markers", ""), ("", "?unit=1/1024s")])
+async def test_intervals_in_1024ths(name, source_id, query):
+    with outlet(f"RR {name}", "Markers", 0, source_id=source_id, form="int32") as device:
+        async with listening(f"lsl://RR {name}{query}") as heard:
+            device.send(pylsl.local_clock() - 2, [1024, 768])
+            await heard.until(lambda: len(heard.rr_ms) == 2)
+    assert heard.rr_ms == [1000, 750]
+
+
+async def test_the_url_gives_a_rate_that_the_stream_does_not(name):
+    with outlet(name, "ECG", 0):
+        async with listening(f"lsl://{name}?rate=130") as heard:
+            assert heard.opened.source.endswith("ECG at 130 Hz")
+    for rate in ("5e-324", "nan", "fast"):
+        assert "give the samples a second" in await refusal(f"lsl://{name}?rate={rate}")
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "source_id", "carries"),
+    [
+        ("PP Polar Sense", "Markers", "PP_markers_Polar Sense", "optical intervals"),
+        ("RR Polar H10", "Markers", "RR_markers_Polar H10", "intervals"),
+        ("RawECG", "ExciteOMeter", "0A1B2C3D", "ECG at 130 Hz"),
+    ],
+)
+def test_well_known_bridges(name, kind, source_id, carries):
+    stream = Description(name, kind, 0, [ChannelInfo("", "", "")], source_id)
+    decoder = choose_decoder(stream, Wishes())
+    [packet] = decoder.decode(np.array([[1024.0]]), np.zeros(1), 0.0)
+    [item] = Intake().take(packet)
+    assert decoder.carries == carries
+    assert (item.rr_ms if isinstance(item, Beats) else item.values).tolist() == [1024]
+
+
+FRAME, FRAMES = 73, 128  # 72 s of an H10
+H10_BEATS_S = np.arange(1, 84) * 0.86
+
+
+def through_a_bridge(stamping, late_s, lost=(), cuts=()):
+    """Frames are heard `late_s` after their end. Each is pulled whole, but for the `cuts`."""
+    ecg = simulate_ecg(H10_BEATS_S, 130.0)[: FRAME * FRAMES]
+    heard_s = np.maximum.accumulate(np.arange(1, FRAMES + 1) * FRAME / 130 + late_s)
+    step_s = {"bursts": 2e-5, "packets": 1 / 130}[stamping]
+    stamps_s = (heard_s[:, None] + np.arange(-FRAME, 0) * step_s).ravel()
+    stream = Description("PolarBand", "ECG", 130, [ChannelInfo("", "", "")])
+    decoder, intake, items = choose_decoder(stream, Wishes()), Intake("", lambda: 1.75e9), []
+    edges = sorted({*range(FRAME, len(ecg), FRAME), *cuts})
+    for rows in np.split(np.arange(len(ecg)), edges):
+        if (frame := rows[0] // FRAME) not in lost:
+            for packet in decoder.decode(ecg[rows, None], stamps_s[rows], 1.75e9):
+                packet.arrival_s = heard_s[frame]
+                items += intake.take(packet)
+    items += intake.finish()
+    rr_ms = np.concatenate([item.rr_ms for item in items if isinstance(item, Beats)])
+    return rr_ms, [item.duration_s for item in items if isinstance(item, Gap)]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("stamping", ["bursts", "packets"])
+def test_a_bridge_that_stamps_what_it_hears_loses_no_beat(stamping, seed, caplog):
+    random = np.random.default_rng(seed)
+    late_s = random.uniform(0, 0.06, FRAMES)
+    late_s[random.integers(20, FRAMES, 6)] += random.uniform(0.2, 1.5, 6)
+    cuts = random.integers(1, FRAME * FRAMES, 60 * seed)
+    rr_ms, gaps_s = through_a_bridge(stamping, late_s, cuts=cuts)
+    assert (gaps_s, caplog.text) == ([], "")
+    assert len(rr_ms) == 82
+    np.testing.assert_allclose(rr_ms, 860, atol=4)
+
+
+@pytest.mark.parametrize("jitter_s", [0.003, 0.06])
+@pytest.mark.parametrize("stamping", ["bursts", "packets"])
+def test_such_a_bridge_still_shows_lost_frames(stamping, jitter_s):
+    late_s = np.random.default_rng(0).uniform(0, jitter_s, FRAMES)
+    _, gaps_s = through_a_bridge(stamping, late_s, lost=[30, *range(70, 77)])
+    assert gaps_s == pytest.approx([FRAME / 130, 7 * FRAME / 130], abs=jitter_s)
 
 
 def test_without_pylsl_the_message_says_how_to_install_it(monkeypatch):
