@@ -62,9 +62,10 @@ def members_of(document: Document) -> dict[str, int]:
 
 
 def _in_zip(archive: Document) -> list[Document] | None:
-    """Its recordings. None for a workbook, which is a zip archive too."""
+    """Its recordings. None for a workbook or NumPy's .npz, which are zip archives too."""
     members = members_of(archive)
-    if members.keys() & WORKBOOKS:
+    is_npz = members and all(name.endswith(".npy") and "/" not in name for name in members)
+    if is_npz or members.keys() & WORKBOOKS:
         return None
     inside = [
         replace(

@@ -21,7 +21,9 @@ ECG_LABEL = re.compile(
 )
 # As the heading of a column, these could mean anything.
 BARE_LEAD = re.compile(r"v|mcl|(ml|mv|d|cc|cs)[1-6]|v[789]|v[3-6]r|[ae]-?[si]", re.IGNORECASE)
-PULSE_LABEL = re.compile(r"ppg|pleth|bvp", re.IGNORECASE)
+PULSE_LABEL = re.compile(
+    r"ppg|pleth|bvp|^(ir|infrared|red|green)([ _]?(led|value))?$", re.IGNORECASE
+)
 PRESSURE_LABEL = re.compile(r"(?<![a-z])(abp|art|i?bp|arterial)(?![a-z])", re.IGNORECASE)
 # Worked out from a waveform, and often named after it: `ECG HR`, `PPG quality`.
 DERIVED_LABEL = re.compile(

@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Self, TypeVar, cast
 
 from adapters.files.disk import explaining_errors
+from adapters.files.text import line_batches
 from monitor.errors import InputError
 
 Parsed = TypeVar("Parsed")
@@ -120,6 +121,10 @@ class Document:
         with self.open() as stream:
             while chunk := stream.read(CHUNK_BYTES):
                 yield chunk
+
+    def lines(self) -> Iterator[list[str]]:
+        """Its text, in batches of lines."""
+        return line_batches(self.chunks(), self.label)
 
     def opening(self) -> bytes:
         return self._first(OPENING_BYTES)

@@ -9,14 +9,24 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from adapters.files import archives, edf, ishne, wfdb_record
+from adapters.files import archives, arrays, edf, ishne, wfdb_record
 from adapters.files.disk import looks_like_web_page
 from adapters.files.document import MOST_BYTES_WHOLE, OPENING_BYTES, Document, Parsed
 from adapters.files.settings import FileSettings, ignoring
 from adapters.files.spool import MOST_BYTES_PIPED, Spool
 from adapters.files.tables import reader
 from adapters.files.text import decode
-from adapters.files.vendors import apple_health, fit, json_fields, kubios, sections, workbook
+from adapters.files.vendors import (
+    apple_health,
+    biopac,
+    fit,
+    fit_text,
+    json_fields,
+    kardia,
+    kubios,
+    sections,
+    workbook,
+)
 from adapters.recording import Recording, WaveformRecording
 from monitor.arrays import Floats
 from monitor.errors import InputError
@@ -26,7 +36,8 @@ log = logging.getLogger("rrwatch")
 DEFAULTS = structs.asdict(FileSettings())
 # The keys of [files] that mean something for each kind of file.
 SIGNALS = frozenset({"channel", "column", "ecg", "signal", "rate_hz"})
-FIELDS = SIGNALS | {"unit", "part", "skip_bad_rows"}
+ARRAYS = SIGNALS | {"unit", "skip_bad_rows"}
+FIELDS = ARRAYS | {"part"}
 TABLES = FIELDS | {"separator", "skip_lines"}
 
 
@@ -56,6 +67,12 @@ FORMATS = (
     ),
     Format("ISHNE", r"ISHNE1\.0", ishne.read, ishne.read_series, SIGNALS, streams=True),
     Format("FIT", r"[\x0c\x0e].{7}\.FIT", fit.read, endings=("fit",)),
+    Format("Kardia", r"ALIVE\0\0\0", kardia.read, kardia.read_series, SIGNALS),
+    Format("MATLAB", arrays.MATLAB, arrays.read, arrays.read_series, ARRAYS),
+    Format("NumPy", arrays.NUMPY, arrays.read, arrays.read_series, ARRAYS),
+    Format("Biopac", biopac.SIGNATURE, biopac.read, biopac.read_series, SIGNALS, streams=True),
+    Format("FitCSVTool's CSV", fit_text.TOOL, fit_text.read_tool, streams=True),
+    Format("FIT's intervals", fit_text.PADDED, fit_text.read_padded, None, ARRAYS, streams=True),
     Format("Polar HRM", r"\s*\[Params\]", sections.read_hrm),
     Format("SDF", r"\s*\[HEADER\]", sections.read_sdf),
     Format(
@@ -70,7 +87,13 @@ FORMATS = (
         *(json_fields.read, json_fields.read_series, FIELDS, ("json",)),
         tentative=("channel", "rate_hz"),
     ),
-    Format("Apple Health", r"\s*<.{0,200}\bHealthData\b", apple_health.read, streams=True),
+    Format(
+        "Apple Health",
+        r"\s*<.{0,200}\bHealthData\b",
+        apple_health.read,
+        options=frozenset({"ecg", "signal", "part"}),
+        streams=True,
+    ),
     Format("Excel", r"PK\x03\x04", workbook.read, workbook.read_series, TABLES, streams=True),
 )
 WFDB = Format(
@@ -86,7 +109,9 @@ FOREIGN = (
     (rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|.{257}ustar", "an archive; unpack it first"),
     (rb"%PDF", "a PDF; export the intervals as text or CSV"),
     (rb"\{\\rtf", "rich text (RTF); save it as plain text"),
-    (rb"MATLAB \d|\x89HDF|\x93NUMPY", "a MATLAB, HDF5 or NumPy file; save the series as text"),
+    (rb"MATLAB 7", "a MATLAB 7.3 file, which is HDF5; save it again with save(..., '-v7')"),
+    (rb"\x89HDF", "an HDF5 file; save the series as text, or with numpy.save"),
+    (rb"\x80[\x02-\x05][\x95c\]}(]", "a Python pickle, which could run code; use numpy.save"),
     (rb"version https://git-lfs", "a Git LFS pointer, not the data; run git lfs pull"),
     (
         rb"(\xef\xbb\xbf)?\s*<\?xml(?!.*<html)",
@@ -119,6 +144,12 @@ def read_series(document: Document, settings: FileSettings) -> Floats | None:
     """
     document, kind, settings = _identified(document, settings)
     return _with_options(kind.read_series, kind, document, settings) if kind.read_series else None
+
+
+def holds_signals(document: Document, settings: FileSettings) -> bool:
+    """Whether it is of a recorder's format, whose series are samples."""
+    options = _identified(document, settings)[1].options
+    return "channel" in options and "unit" not in options
 
 
 def read_waveform(path: Path, settings: FileSettings) -> WaveformRecording | None:
@@ -170,7 +201,7 @@ def format_of(opening: bytes, label: str, ending: str = "") -> Format:
     # A serial log may open with a few stray bytes.
     if kind is TEXT and len(CONTROL_CHARACTERS.findall(text)) > len(text) / 50:
         raise InputError(
-            f"{label} is binary, and not EDF, ISHNE or FIT; export the intervals as text, or for "
+            f"{label} is binary, and of no known format; export the intervals as text, or for "
             "a WFDB record, put its .hea file beside it and name that"
         )
     return kind

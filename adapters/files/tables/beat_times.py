@@ -7,12 +7,12 @@ import numpy as np
 
 from adapters.files.settings import FileSettings, ignoring
 from adapters.files.tables.columns import Column, TimeReader
-from adapters.files.tables.intervals import MISSING, Marks, settle_unit, unit_in_words
+from adapters.files.tables.intervals import BeatReader, settle_unit, unit_in_words
 from adapters.files.tables.rows import flagged
-from adapters.files.tables.table import BadRows, Table
+from adapters.files.tables.table import Table
 from monitor.arrays import Bools, Floats
 from monitor.errors import InputError
-from monitor.feed import Beats, Decoded, Gap
+from monitor.feed import Beats, Decoded
 from monitor.intake.limits import LONGEST_GAP_S
 from monitor.units import Unit, to_ms
 
@@ -20,11 +20,11 @@ AF_LABEL = re.compile(r"\(?(af|afib|atrial fibrillation)(/afl)?", re.IGNORECASE)
 NO_RHYTHM = ("", "noise")
 
 
-class BeatTimeReader:
+class BeatTimeReader(BeatReader):
     """Times count from the first beat."""
 
     def __init__(self, opening: Table, column: Column, settings: FileSettings) -> None:
-        self._index = column.index
+        super().__init__(opening, column, settings)
         self._rate_hz = settings.rate_hz
         where = f"{opening.label}, steps of {column.name}"
         steps = np.diff(column.values)
@@ -53,9 +53,6 @@ class BeatTimeReader:
         self._decimals = 3 if column.values[0] * unit_s > 1e6 else 6
         self._first = self._last = math.nan
         self._follows_bad = self._follows_noise = False
-        self._lost_s = math.nan  # a gap that no interval has followed yet
-        self._bad_rows = BadRows(opening, settings)
-        self._marks = Marks()
         self._af_edges_s: list[float] | None = None
         # VitalDB marks noise with rows that have a time, and no kind of beat.
         types = opening.cells_under("beat_type")
@@ -69,19 +66,9 @@ class BeatTimeReader:
         end_s = [self._since_first_s(self._last) + 0.001] * (len(edges_s) % 2)
         return np.array(edges_s + end_s, np.float64).reshape(-1, 2)
 
-    def push(self, table: Table) -> list[Decoded]:
-        items: list[Decoded] = []
-        for header, block in table.blocks():
-            if header:
-                self._last, self._lost_s = math.nan, 0.0
-            items += self._block(block)
-        return items
-
-    def finish(self) -> list[Decoded]:
-        self._bad_rows.finish()
-        return [] if math.isnan(self._lost_s) else [Gap(MISSING, self._lost_s)]
-
-    def _block(self, table: Table) -> list[Decoded]:
+    def _block(self, table: Table, is_new: bool) -> list[Decoded]:
+        if is_new:
+            self._last, self._lost_s = math.nan, 0.0
         times = self._times.read(table)
         is_bad = ~(abs(times) < 1e30)
         for row in np.flatnonzero(is_bad).tolist():
@@ -103,20 +90,16 @@ class BeatTimeReader:
         rr_ms, row_of = rr_ms[~np.isnan(rr_ms)], row_of[~np.isnan(rr_ms)]
 
         # A step across a bad row spans a beat of unknown time, so it is a gap and no interval.
-        gaps_s = np.full(len(rr_ms), np.nan)
         is_absurd = rr_ms > LONGEST_GAP_S * 1000
         for row in row_of[is_absurd][:1]:
             table.warn(f"{table.error(row, 'time jumps by over a week')}; taken as a gap")
         rr_ms[is_absurd] = 0
         is_lost = follows_bad[row_of] | is_absurd
-        for beat in np.flatnonzero(is_lost | _following(is_lost, self._lost_s >= 0)[0]):
-            if is_lost[beat]:
-                self._lost_s = float(np.nansum([self._lost_s, rr_ms[beat] / 1000]))
-            else:
-                gaps_s[beat], self._lost_s = self._lost_s, math.nan
+        gaps_s = self._gaps_s(rr_ms, is_lost)
         is_poor = (flagged(table, "poor") | follows_noise)[row_of]
-        rr_ms, runs = rr_ms[~is_lost], self._marks.between(gaps_s[~is_lost], is_poor[~is_lost])
-        return [Beats(rr_ms[run]) if isinstance(run, slice) else run for run in runs]
+        rr_ms, runs = rr_ms[~is_lost], self._runs(gaps_s[~is_lost], is_poor[~is_lost])
+        optical = self._is_optical
+        return [Beats(rr_ms[r], optical=optical) if isinstance(r, slice) else r for r in runs]
 
     def _note_rhythms(self, table: Table, rows: list[int], times: list[float]) -> None:
         if math.isnan(self._first) and times:

@@ -48,7 +48,7 @@ def kind_of(cell: str) -> Kind:
         return "number"
     if NO_VALUE.fullmatch(text):
         return "missing"
-    if is_stamp(text):
+    if len(text) <= LONGEST_NUMBER and (STAMP.fullmatch(text) or DATE.fullmatch(text)):
         return "stamp"
     parts = parts_of(text[:1000])[:20]
     if all(not math.isnan(number(part)) for part in parts) and (parts or text == "[]"):
@@ -102,12 +102,8 @@ def has_thousands(cells: Sequence[str]) -> bool:
         return not any(PLAIN.fullmatch(text) for text in marked)
     # Read 1,023 as 1023 if the other cells are like 797, and as 1.023 if they are like 1.
     sizes = [size for text in sure if (size := abs(number(text)))]
-    return bool(sizes) and min(sizes) >= 100 and min(abs(number(text)) for text in unsure) < 5
-
-
-def is_stamp(cell: str) -> bool:
-    is_short = len(cell) <= LONGEST_NUMBER
-    return is_short and bool(STAMP.fullmatch(cell) or DATE.fullmatch(cell.strip()))
+    is_large = sum(size >= 100 for size in sizes) > len(sizes) / 20
+    return is_large and min(abs(number(text)) for text in unsure) < 5
 
 
 def seconds(cells: Sequence[str]) -> Floats:

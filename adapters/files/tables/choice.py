@@ -1,7 +1,7 @@
 """Chooses the column that the beats come from, and tells what it holds, or says why it cannot."""
 
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -26,11 +26,7 @@ from monitor.intake.numbers import (
 ARRIVAL_WORDS = {"phone", "arrival", "received", "rx", "host"}
 
 Holds = Literal["intervals", "beat times", "waveform"]
-
-
-class ChosenColumn(NamedTuple):
-    column: Column
-    holds: Holds
+ChosenColumn = tuple[Column, Holds]
 
 
 class Chooser:
@@ -78,10 +74,10 @@ class Chooser:
             raise self._ask(f"{column.name} is not labelled as {NAMES[settings.kind or 'ecg']}")
         # Where rows are samples, `Pulse` is the wave itself and not its rate.
         is_pulse = column.words == ["pulse"] and (self._is_sampled or settings.kind == "ppg")
-        if column.role == "heart rate" and not is_pulse:
+        if column.role == "heart rate" and not (is_pulse or (is_asked and settings.kind)):
             raise self._heart_rate(column)
         if is_pulse and self._is_waveform(column := replace(column, role="ppg")):
-            return ChosenColumn(column, "waveform")
+            return column, "waveform"
         is_time = column.is_stamps or is_rising(column.values) or column.role == "beat time"
         if is_time and not settings.kind and column.role not in NAMES:
             if not is_asked:
@@ -91,10 +87,10 @@ class Chooser:
                     f"{table.label}: {column.name} counts rows or arrivals, not beats; export the "
                     f"intervals, or if these are beat times, add --column {column.index + 1}"
                 )
-            return ChosenColumn(column, "beat times")
+            return column, "beat times"
         if column.role == "other" and not (is_asked or settings.kind or "hrv" in column.words):
             raise self._ask(f"{column.name} is not headed as beat-to-beat intervals")
-        return ChosenColumn(column, "waveform" if self._is_waveform(column) else "intervals")
+        return column, "waveform" if self._is_waveform(column) else "intervals"
 
     def _refuse_unreadable_intervals(self) -> None:
         """The stamps beside them must not be taken for beat times in their place."""
@@ -202,7 +198,7 @@ class Chooser:
             raise self._ask("several columns could be intervals", ", or all to read row by row")
         beat_times = [column for column in times if column.role == "beat time"]
         if len(beat_times) == 1:
-            return ChosenColumn(beat_times[0], "beat times")
+            return beat_times[0], "beat times"
         if rates:
             raise self._heart_rate(rates[0])
         if len(times) == 1 and not rest and not any(c.role in ("other", *NAMES) for c in columns):
@@ -218,10 +214,11 @@ class Chooser:
 
     def _heart_rate(self, column: Column) -> InputError:
         other = "choose" if self._settings.picked is not None else "with --column, name"
+        wave = ", and for a pulse wave add --signal ppg" if self._is_sampled else ""
         return InputError(
             f"{self._table.label}: {column.name} is heart rate in bpm, which is averaged and "
             f"cannot stand in for beat-to-beat intervals; export the RR intervals, or {other} "
-            "their column"
+            f"their column{wave}"
         )
 
     def _ask(self, problem: str, more: str = "") -> InputError:

@@ -225,6 +225,8 @@ def _describe(table: Table, index: int) -> Column | None:
         return None
     is_stamps = kinds.count("stamp") > kinds.count("number")
     role, unit, words = read_heading(table.headings[index])
+    if not role and words[:1] == ["channel"] and "ambient" in map(str.casefold, table.headings):
+        role = "ppg"  # Polar's optical sensors
     if index == 0 and empatica_start(table):
         role, unit = "time", "s"
     thousands_below, per_row = 0 if is_stamps else table.thousands_below(index), 1.0

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from itertools import pairwise
 
@@ -25,21 +26,64 @@ LISTED_MS = (100, 10_000)  # the items of a list must be like intervals, or it i
 MOST_CELLS = 100_000  # in a row
 ROUNDING_S = 0.0021
 OWN_HEADINGS = {"time_s", "rr_ms", "status"}
-OPTICAL_WORDS = {"pp", "ppi", "ppg"}
+OPTICAL_WORDS = {"pp", "ppi", "ppg", "bvp", "systolic"}
 MISSING = "beats are missing from the file"
 DOUBTED = Signal("poor", "the file marks these beats as unreliable")
 FIXES = {"waveform": "for a waveform add --rate HZ, and for intervals --unit ms or s"}
 
 
-class IntervalReader:
+class BeatReader(ABC):
+    """What intervals and beat times have in common: rows that are lost leave gaps."""
+
+    def __init__(self, opening: Table, column: Column, settings: FileSettings) -> None:
+        self._index, self._settings = column.index, settings
+        self._is_optical = bool(OPTICAL_WORDS & {*column.words} or empatica_start(opening))
+        self._bad_rows = BadRows(opening, settings)
+        self._lost_s = math.nan  # a gap that no interval has followed yet
+        self._is_poor = False
+
+    def push(self, table: Table) -> list[Decoded]:
+        return [item for header, rows in table.blocks() for item in self._block(rows, bool(header))]
+
+    def finish(self) -> list[Decoded]:
+        self._bad_rows.finish()
+        return [] if math.isnan(self._lost_s) else [Gap(MISSING, self._lost_s)]
+
+    @abstractmethod
+    def _block(self, table: Table, is_new: bool) -> Iterable[Decoded]: ...
+
+    def _gaps_s(self, rr_ms: Floats, is_lost: Bools) -> Floats:
+        """The time that was lost before each interval, or NaN."""
+        gaps_s = np.full(len(rr_ms), np.nan)
+        follows_loss = np.concatenate(([not math.isnan(self._lost_s)], is_lost))[:-1]
+        for beat in np.flatnonzero(is_lost | follows_loss):
+            if is_lost[beat]:
+                self._lost_s = float(np.nansum([self._lost_s, rr_ms[beat] / 1000]))
+            else:
+                gaps_s[beat], self._lost_s = self._lost_s, math.nan
+        return gaps_s
+
+    def _runs(self, gaps_s: Floats, is_poor: Bools) -> Iterator[slice | Gap | Signal]:
+        """Cuts a batch of intervals at each gap and each change of signal quality."""
+        changes = np.diff(is_poor, prepend=self._is_poor)
+        edges = np.flatnonzero(changes | ~np.isnan(gaps_s)).tolist()
+        for begin, end in pairwise(sorted({0, *edges, len(gaps_s)})):
+            if not math.isnan(gaps_s[begin]):
+                yield Gap(MISSING, float(gaps_s[begin]))
+            if changes[begin]:
+                self._is_poor = bool(is_poor[begin])
+                yield DOUBTED if self._is_poor else Signal("good")
+            yield slice(begin, end)
+
+
+class IntervalReader(BeatReader):
     af_spans_s = None
 
     def __init__(
         self, opening: Table, column: Column, times: list[Column], settings: FileSettings
     ) -> None:
-        self._index = column.index
+        super().__init__(opening, column, settings)
         self._width = _width(opening, column.index)
-        self._settings = settings
         where = f"{opening.label}, {column.name}" if any(opening.headings[1:]) else opening.label
         values = column.values
         if column.unit == "ms" and values.min() >= 1:  # a slow heart's may all be like 1,023
@@ -56,46 +100,27 @@ class IntervalReader:
         self._is_sparse = bool(times) and (
             is_packets or (column.filled < 0.75 and len(opening.rows) >= 8)
         )
-        self._is_optical = bool(OPTICAL_WORDS & {*column.words} or empatica_start(opening))
 
         sample_s = 1 / settings.rate_hz if settings.rate_hz else None
         alone_ms, is_unusual = self._one_a_row(opening)
         alone_ms[is_unusual] = np.nan
         self._clocks = Clocks(opening, times, alone_ms / 1000, sample_s)
         self.origin = self._clocks.origin
-        self._bad_rows = BadRows(opening, settings)
-        self._marks = Marks()
-        self._lost_s = math.nan  # a gap that no interval has followed yet
         self._last_time_s = math.nan
 
-    def push(self, table: Table) -> list[Decoded]:
-        items: list[Decoded] = []
-        for header, block in table.blocks():
-            if header:
-                self._lost_s = float(np.nan_to_num(self._lost_s))
-            items += self._block(block)
-        return items
-
-    def finish(self) -> list[Decoded]:
-        self._bad_rows.finish()
-        return [] if math.isnan(self._lost_s) else [Gap(MISSING, self._lost_s)]
-
-    def _block(self, table: Table) -> Iterator[Decoded]:
+    def _block(self, table: Table, is_new: bool) -> Iterator[Decoded]:
+        if is_new:
+            self._lost_s = float(np.nan_to_num(self._lost_s))
         rr_ms, row_of = self._intervals(table)
-        gaps_s = np.where(flagged(table, "after a gap")[row_of], 0, np.nan)
         is_lost = np.isnan(rr_ms) | flagged(table, "not a beat")[row_of]
-        follows_loss = np.concatenate(([not math.isnan(self._lost_s)], is_lost))[:-1]
-        for beat in np.flatnonzero(is_lost | follows_loss):
-            if is_lost[beat]:
-                self._lost_s = float(np.nansum([self._lost_s, rr_ms[beat] / 1000]))
-            else:
-                gaps_s[beat], self._lost_s = self._lost_s, math.nan
+        stated_s = np.where(flagged(table, "after a gap")[row_of], 0, np.nan)
+        gaps_s = np.fmax(self._gaps_s(rr_ms, is_lost), stated_s)
         rr_ms, row_of, gaps_s = rr_ms[~is_lost], row_of[~is_lost], gaps_s[~is_lost]
         beat_s, logged_s = self._clocks.read(table, row_of, rr_ms / 1000)
         time_s = beat_s if self._clocks.is_given else None
         if time_s is not None:
             gaps_s = np.fmax(gaps_s, self._stated_gaps_s(table, row_of, time_s, rr_ms))
-        for run in self._marks.between(gaps_s, flagged(table, "poor")[row_of]):
+        for run in self._runs(gaps_s, flagged(table, "poor")[row_of]):
             if not isinstance(run, slice):
                 yield run
             elif time_s is not None:
@@ -167,24 +192,6 @@ class IntervalReader:
             return []
         self._bad_rows.report(table, row, self._index, "an interval")
         return [math.nan]
-
-
-class Marks:
-    """Cuts a batch of intervals where a gap or a change of signal quality comes between them."""
-
-    def __init__(self) -> None:
-        self._is_poor = False
-
-    def between(self, gaps_s: Floats, is_poor: Bools) -> Iterator[slice | Gap | Signal]:
-        changes = np.diff(is_poor, prepend=self._is_poor)
-        edges = np.flatnonzero(changes | ~np.isnan(gaps_s)).tolist()
-        for begin, end in pairwise(sorted({0, *edges, len(gaps_s)})):
-            if not math.isnan(gaps_s[begin]):
-                yield Gap(MISSING, float(gaps_s[begin]))
-            if changes[begin]:
-                self._is_poor = bool(is_poor[begin])
-                yield DOUBTED if self._is_poor else Signal("good")
-            yield slice(begin, end)
 
 
 class Clocks:

@@ -24,13 +24,15 @@ UNIT_CELL = re.compile(
 )
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " ", "none": "\n"}
-SPACE, NONE = SEPARATORS["space"], SEPARATORS["none"]
+SPACE, NONE, LABELLED = SEPARATORS["space"], SEPARATORS["none"], "="
 
 QUOTED = re.compile(r'"[^"]*("|$)')
 BARE_LIST = re.compile(r"\[[-+\d.,eE ]*+(\]|$)")
 SPACED_UNIT = re.compile(r"(?<=\d) (ms|s|bpm|[mu]V)(?=,|$)")
 SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+)')
 COMMA_INSIDE = re.compile(r"[-+]?(\d+,\d+([eE][-+]?\d+)?|[1-9],\d{3}\.\d+|[1-9]\.\d{3},\d\d?)")
+PAIR = re.compile(r"([^\W\d][\w ]{0,30}+)[=:] ?([-+]?\d(?:[\d., ]*\d)?+)")
+PAIRS = re.compile(rf"(\S+ -> )?(?P<pairs>([\s,;|]*+{PAIR.pattern})++)[^\d=:]*")
 WHOLE_PAIR = re.compile(r"\s*(-?\d+)[, ](-?\d+)\s*")
 
 
@@ -48,7 +50,11 @@ class Layout:
     preamble: Preamble
 
     def cells(self, line: str) -> list[str]:
-        return _cells(line, self.separator)
+        if self.separator != LABELLED:
+            return _cells(line, self.separator)
+        pairs = _labelled(line)
+        cells = [pairs.get(name, "") for name in self.headings]
+        return cells if any(cells) else [line]
 
 
 def find_layout(lines: list[str], settings: FileSettings) -> Layout:
@@ -57,6 +63,13 @@ def find_layout(lines: list[str], settings: FileSettings) -> Layout:
     used = [n for n in range(top, len(lines)) if re.search(r'[^\s,;|"]', lines[n])]
     numeric = [n for n in used if re.search(r"\d", lines[n]) and not COMMENT.match(lines[n])]
     typical = _typical([lines[n] for n in numeric])
+    names = [tuple(_labelled(line)) for line in typical]
+    labels = max(names, key=names.count, default=())
+    if labels and names.count(labels) > 0.9 * len(names) and not settings.separator:
+        start = next(n for n in numeric if tuple(_labelled(lines[n])) == labels)
+        kinds: dict[int, Kind] = dict.fromkeys(range(len(labels)), "number")
+        titles = tuple(lines[first:start])
+        return Layout(LABELLED, start, labels, kinds, titles, read_preamble(titles))
     separator = _stated_separator([lines[n] for n in used[:3]], settings) or find_separator(
         [REMARK.sub("", line) for line in typical or [lines[n] for n in used]],
         _likely_heading([lines[n] for n in used]),
@@ -85,6 +98,11 @@ def find_layout(lines: list[str], settings: FileSettings) -> Layout:
         filled = max(values, default=0) + 1
         headings = (*["time"] * (filled - len(preamble.headings)), *preamble.headings)
     return Layout(separator, start, headings, values, tuple(lines[first:start]), preamble)
+
+
+def _labelled(line: str) -> dict[str, str]:
+    """The values of a line such as `IR=144800, RED=120000`, as Arduino sketches print them."""
+    return dict(PAIR.findall(row["pairs"])) if (row := PAIRS.fullmatch(line[:1000])) else {}
 
 
 def _cells(line: str, separator: str) -> list[str]:

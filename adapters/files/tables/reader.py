@@ -29,7 +29,6 @@ from adapters.files.tables.table import (
     quoted,
 )
 from adapters.files.tables.waveform import WaveformReader
-from adapters.files.text import line_batches
 from adapters.recording import Recording, WaveformRecording, interval_recording
 from monitor.arrays import Floats
 from monitor.errors import InputError
@@ -129,11 +128,7 @@ class TableReader:
 
 
 def read(document: Document, settings: FileSettings) -> Recording:
-    return read_lines(document, partial(_lines_of, document), settings, document.size)
-
-
-def _lines_of(document: Document) -> Iterator[list[str]]:
-    return line_batches(document.chunks(), document.label)
+    return read_lines(document, document.lines, settings, document.size)
 
 
 def read_lines(
@@ -179,7 +174,7 @@ def _decoded(reader: TableReader, batches: Iterator[list[str]]) -> Iterator[Deco
 
 
 def read_series(document: Document, settings: FileSettings) -> Floats:
-    return series_in(document, partial(_lines_of, document), settings)
+    return series_in(document, document.lines, settings)
 
 
 def series_in(document: Document, lines: Lines, settings: FileSettings) -> Floats:
@@ -187,9 +182,7 @@ def series_in(document: Document, lines: Lines, settings: FileSettings) -> Float
     label, lines, settings = _chosen_part(document.label, lines, settings)
     opening, batches = _with_opening(lines, settings)
     layout, table = _opening_table(opening, label, settings, WarnOnce())
-    is_list = _holds_one_list(table, settings)
-    events = None if is_list else find_events(table, settings)
-    table = _as_read(table, events, is_list)
+    table, is_list, events = _as_read(table, settings)
     if not (columns := describe_columns(table)):
         raise InputError(f"{label} has no column of numbers; {_layout_advice(settings)}")
     intervals = [column for column in columns if column.role == "interval"]
@@ -232,10 +225,11 @@ def _opening_table(
     return layout, first_block if len(first_block.rows) >= FEW_ROWS else table
 
 
-def _as_read(opening: Table, events: EventColumn | None, is_list: bool) -> Table:
-    if events:
-        return events.kept(opening)
-    return next(opening.as_one_column()) if is_list else opening
+def _as_read(opening: Table, settings: FileSettings) -> tuple[Table, bool, EventColumn | None]:
+    if _holds_one_list(opening, settings):
+        return next(opening.as_one_column()), True, None
+    events = find_events(opening, settings)
+    return events.kept(opening) if events else opening, False, events
 
 
 def _chosen_part(
@@ -270,9 +264,7 @@ def _lines_of_part(lines: Lines, layout: Layout, parts: Parts, name: str) -> Ite
 
 def _make_plan(lines: list[str], label: str, settings: FileSettings, warn: Warn) -> Plan:
     layout, table = _opening_table(lines, label, settings, warn)
-    is_list = _holds_one_list(table, settings)
-    events = None if is_list else find_events(table, settings)
-    opening = _as_read(table, events, is_list)
+    opening, is_list, events = _as_read(table, settings)
     if not (columns := describe_columns(opening, events.name if events else "")):
         raise _no_numbers(label, lines, settings)
     column, holds = Chooser(opening, columns, layout.preamble, settings).choice()

@@ -12,7 +12,7 @@ from adapters.files.channels import described, for_beats, kind_of
 from adapters.files.settings import FileSettings
 from adapters.files.tables.cells import numbers, parts_of
 from adapters.files.tables.columns import Column, TimeReader, is_count
-from adapters.files.tables.layout import NONE, SPACE
+from adapters.files.tables.layout import LABELLED, NONE, SPACE
 from adapters.files.tables.preamble import Preamble, read_preamble
 from adapters.files.tables.table import BadRows, Table
 from monitor.arrays import Floats
@@ -52,7 +52,10 @@ def _sample_clock(column: Column, per_row: float) -> SampleClock | None:
     steps = np.diff(column.values)
     if len(steps) < FEWEST_STEPS or (steps < 0).mean() > 0.1:
         return None
-    is_long = abs(steps) > 2.5 * np.percentile(steps, 90)
+    # Stamps that keep stepping back are those of packets, and keep time only inside each.
+    is_off = abs(steps - np.median(steps)) > np.median(steps) / 2
+    by_packet = (steps < 0).sum() >= 3 and is_off.mean() < 0.2
+    is_long = is_off if by_packet else abs(steps) > 2.5 * np.percentile(steps, 90)
     usual, unit_s = steps[~is_long], column.known_unit_s or _likely_unit_s(steps[~is_long])
     if unit_s is None:
         return None
@@ -67,7 +70,7 @@ def _sample_clock(column: Column, per_row: float) -> SampleClock | None:
     elif usual_s.sum() > 0:
         doubt_s, step_s = float(np.ptp(usual_s)), float(usual_s.mean())
         clock = SampleClock(column, unit_s)
-        if _are_even(usual) or doubt_s < step_s:
+        if not by_packet and (_are_even(usual) or doubt_s < step_s):
             clock = clock._replace(allowance_s=step_s / 2 + 2 * doubt_s)
     else:
         return None
@@ -138,7 +141,7 @@ class WaveformReader:
         self._bad_rows = BadRows(opening, settings)
         self._plain = [*self._columns, *filter(None, [self._clock and self._clock.column])]
         self._plain += filter(None, [self._counter])
-        is_plain = not any(each.is_stamps or each.is_packed for each in self._plain)
+        is_plain = not any(c.is_stamps or c.is_packed or c.thousands_below for c in self._plain)
         starts_with_number = columns[0].index == 0 and not columns[0].is_stamps
         self._plain = [columns[0], *self._plain] if is_plain and starts_with_number else []
 
@@ -162,7 +165,7 @@ class WaveformReader:
 
     def push_plain(self, lines: list[str], separator: str) -> list[Decoded] | None:
         """The fast way, for lines of plain numbers alone. None if any line is something else."""
-        if not self._plain or not lines or not lines[0].strip():
+        if not self._plain or not lines or not lines[0].strip() or separator == LABELLED:
             return None
         delimiter = {SPACE: None, NONE: "\0"}.get(separator, separator)
         indices = sorted({column.index for column in self._plain})
@@ -191,7 +194,7 @@ class WaveformReader:
         return []
 
     def _rows(self, table: Table) -> Iterator[Decoded]:
-        values = [_samples(table.cells(column.index)) for column in self._columns]
+        values = [_samples(table.cells(c.index), c.thousands_below) for c in self._columns]
         cells = table.cells(index := self._columns[0].index)
         for row in np.flatnonzero(np.isnan(values[0])).tolist():
             if cells[row].strip().casefold() not in LEAD_OFF:
@@ -278,8 +281,8 @@ class WaveformReader:
         return Gap(reason, known_s)
 
 
-def _samples(cells: list[str]) -> Floats:
-    values = numbers(cells)
+def _samples(cells: list[str], thousands_below: float = 0) -> Floats:
+    values = numbers(cells, thousands_below)
     return np.where(abs(values) < LARGEST_SAMPLE, values, np.nan)
 
 

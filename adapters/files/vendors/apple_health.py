@@ -4,22 +4,35 @@ Each entry has a beat's time of day, to 0.01 s, and the rate of the interval tha
 """
 
 import codecs
+import logging
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
+from itertools import chain
+from pathlib import PurePosixPath
 from typing import NamedTuple
 from xml.parsers import expat
 
 import numpy as np
 
-from adapters.files.document import MIB, Document
-from adapters.files.settings import FileSettings
+from adapters.files.document import MIB, Document, listed, pick
+from adapters.files.settings import FileSettings, ignoring
+from adapters.files.tables import reader
 from adapters.files.text import MOST_LINE_CHARACTERS, encoding_of
 from adapters.recording import Recording, interval_recording
 from monitor.errors import InputError
 from monitor.feed import Beats, Gap
 
+log = logging.getLogger("rrwatch")
+
 ROOT = "<HealthData"
+ECG_FOLDER = "electrocardiograms"
+# XML forbids these, but apps put them in names and notes, and Apple passes them on.
+FORBIDDEN = re.compile(
+    r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|&#(x0{0,3}1?[0-9a-fA-F]|0{0,2}([12]?\d|3[01]));"
+)
+UNENDED_REFERENCE = re.compile(r"&#?\w*\Z")
 MOST_DEPTH = 32
 MINUTES_AND_SECONDS = re.compile(r"\d[:.](\d\d)[:.](\d\d([.,]\d+)?)")
 # Beats are timed in the zone where they were recorded, and a list in that of the export.
@@ -34,15 +47,49 @@ class BeatList(NamedTuple):
     """The seconds from `start`, and the rate in bpm."""
 
 
-def read(document: Document, _: FileSettings) -> Recording:
+def read(document: Document, settings: FileSettings) -> Recording:
+    """The lists; or one of the export's ECGs, if that is asked for or is all that there is."""
+    ecgs = _ecgs(document)
+    asked = [key for key in ("ecg", "part") if getattr(settings, key) not in (None, False)]
+    asked += ["signal"] if settings.signal == "ecg" else []
+    if ecgs and asked:
+        return _read_ecg(document, ecgs, settings)
+    if asked:
+        log.warning("%s", ignoring(asked, f"{document} has no {ECG_FOLDER} beside it"))
     lists = sorted(_ExportParser(document).parse(), key=lambda each: each.start)
+    if ecgs and not lists and not settings.kind:
+        return _read_ecg(document, ecgs, settings)
     if not lists:
         raise InputError(
             f"{document} holds no beat-to-beat lists, and heart rate cannot stand in for them; "
             "export again after an Apple Watch has measured heart rate variability"
         )
     source = f"{document}: intervals from {len(lists):,} beat-to-beat lists"
+    if ecgs:
+        source += "; for an ECG of this export, add --signal ecg"
     return interval_recording(document.name, source, _items(lists), lists[0].start)
+
+
+def _ecgs(export: Document) -> list[Document]:
+    if export.member:
+        folder = PurePosixPath(export.member).parent / ECG_FOLDER
+        paths = [path for path in map(PurePosixPath, export.members) if path.parent == folder]
+        names = [path.name for path in paths]
+    else:
+        names = [path.name for path in (export.path.parent / ECG_FOLDER).glob("*")]
+    return [
+        replace(export.beside(f"{ECG_FOLDER}/{name}", as_written=True), filename=name)
+        for name in sorted(names)
+        if name.endswith(".csv") and not name.startswith(".")
+    ]
+
+
+def _read_ecg(export: Document, ecgs: list[Document], settings: FileSettings) -> Recording:
+    names = [each.name for each in ecgs]
+    if settings.part is None and len(ecgs) > 1:
+        raise InputError(f"{export} has {len(ecgs)} ECGs; give --part one of {listed(names)}")
+    index = 0 if settings.part is None else pick(settings.part, names, "ECG", export.label)
+    return reader.read(ecgs[index], FileSettings(signal="ecg"))
 
 
 def _items(lists: list[BeatList]) -> Iterator[Beats | Gap]:
@@ -98,8 +145,12 @@ class _ExportParser:
                 "which are not read; export it again"
             )
         self._skipped_lines = declarations.count("\n")
-        yield root + rest
-        yield from texts
+        held = ""
+        for text in chain([root + rest], texts):
+            text = held + text
+            held = "".join(UNENDED_REFERENCE.findall(text[-10:]))
+            yield FORBIDDEN.sub("\ufffd", text.removesuffix(held))
+        yield held
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         self._depth, self._unused_characters = self._depth + 1, 0

@@ -24,6 +24,10 @@ def read(document: Document, _: FileSettings) -> Recording:
         raise InputError(
             f"{document.label} is damaged or is not a FIT file ({error}); copy or export it again"
         ) from None
+    return recording_of(document, beats)
+
+
+def recording_of(document: Document, beats: list[tuple[float, float]]) -> Recording:
     if not beats:
         raise InputError(
             f"{document.label} holds no beat-to-beat intervals, and heart rate cannot stand in "

@@ -3,10 +3,13 @@
 import io
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import datetime, time, timedelta
 from functools import partial
+from itertools import accumulate
 from typing import TypeVar
+from xml.etree import ElementTree
 
 from msgspec import structs
 
@@ -21,6 +24,8 @@ from monitor.errors import InputError
 
 MOST_UNPACKED_BYTES = 256 * MIB
 MOST_CELLS = 8_000_000
+MOST_TEXT_BYTES = 128 * MIB
+SHORTEST_TEXT_CELL = len('<c t="s"><v>0</v></c>')
 # The library sets memory aside for every cell up to the furthest, however few are filled.
 PLACE = re.compile(rb"""\br\s*=\s*["']([A-Za-z]*)(\d+)""")
 
@@ -101,6 +106,44 @@ def _check_size(document: Document, data: bytes) -> None:
     with document.open(), zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(_cells_spanned(archive, name) for name in sizes) > MOST_CELLS:
             raise too_large
+        with suppress(ElementTree.ParseError):  # the library says what is wrong with it
+            if _repeats_too_much(archive, sizes):
+                raise InputError(
+                    f"{document} is too large: its cells repeat long texts, to over "
+                    f"{MOST_TEXT_BYTES // MIB} MiB in all; delete that column, and save it again"
+                )
+
+
+def _repeats_too_much(archive: zipfile.ZipFile, sizes: dict[str, int]) -> bool:
+    """A text is stored once, but the library copies it for every cell that shows it."""
+    lengths = [
+        len("".join(text.itertext()).encode())
+        for name in sizes
+        if "sharedstrings" in name.lower()
+        for text in _elements(archive, name, "si")
+    ]
+    if max(lengths, default=0) * sum(sizes.values()) / SHORTEST_TEXT_CELL <= MOST_TEXT_BYTES:
+        return False
+    indices = (
+        cell.findtext("{*}v", "").strip()
+        for name in sizes
+        if name.lower().endswith(".xml")
+        for cell in _elements(archive, name, "c")
+        if cell.get("t") == "s"
+    )
+    used = (int(index[:12]) if index.isdecimal() else 0 for index in indices)
+    totals = accumulate(lengths[index] for index in used if index < len(lengths))
+    return any(total > MOST_TEXT_BYTES for total in totals)
+
+
+def _elements(archive: zipfile.ZipFile, name: str, tag: str) -> Iterator[ElementTree.Element]:
+    with archive.open(name) as stream:
+        for _, element in ElementTree.iterparse(stream):
+            found = element.tag.rpartition("}")[2]
+            if found == tag:
+                yield element
+            if found in ("si", "c", "row"):
+                element.clear()
 
 
 def _cells_spanned(archive: zipfile.ZipFile, name: str) -> int:
