@@ -7,7 +7,8 @@ import numpy as np
 
 from adapters import physionet
 from adapters.files import formats
-from adapters.recording import Recording
+from adapters.files.channels import NAMES, kind_of
+from adapters.recording import Recording, WaveformRecording
 from adapters.settings import SourceSettings
 from adapters.sources import URL_SCHEME, load_recording
 from adapters.standard_input import whole_input
@@ -19,6 +20,8 @@ from monitor.paths import user_path
 from monitor.settings import EngineSettings, IntervalSettings
 from monitor.timeline import Intervals
 from monitor.ward import timed
+
+SAMPLES = "the signal's own samples, and not the intervals between beats, which --intervals finds"
 
 
 class Loaded(NamedTuple):
@@ -38,7 +41,10 @@ def load(spec: str, settings: SourceSettings, intervals: bool | None) -> Loaded:
         return _as_intervals(load_recording(spec, settings), settings.intervals, intervals)
     document = whole_input() if spec == "-" else formats.open_document(user_path(spec))
     if not as_beats and (series := formats.read_series(document, files)) is not None:
-        return _as_written(series, document.label, settings, intervals)
+        loaded = _as_written(series, document.label, settings, intervals)
+        if kind_of(str(files.picked)) in NAMES or formats.holds_signals(document, files):
+            return loaded._replace(treatment=f"{loaded.treatment}: {SAMPLES}")
+        return loaded
     return _as_intervals(formats.read_document(document, files), settings.intervals, intervals)
 
 
@@ -67,8 +73,11 @@ def _as_written(
 
 def _as_intervals(recording: Recording, limits: IntervalSettings, intervals: bool | None) -> Loaded:
     total = len(recording.rr_ms)
+    taken = f"{total:,} intervals in ms"
+    if isinstance(recording, WaveformRecording):
+        taken += f", between the beats found in {recording.channels[0].label!r}"
     if intervals is False:
-        return Loaded(recording.rr_ms, recording.time_s, f"{total:,} intervals in ms, all used")
+        return Loaded(recording.rr_ms, recording.time_s, f"{taken}, all used")
     placed = _placed(recording.items(), limits)
     in_range, accepted = placed.in_range, placed.accepted
     if not accepted.any():
@@ -77,7 +86,7 @@ def _as_intervals(recording: Recording, limits: IntervalSettings, intervals: boo
             "check --unit, or add --as-is"
         )
     outside = np.count_nonzero(~in_range)
-    treatment = f"{total:,} intervals in ms; left out {outside:,} outside {_range(limits)}"
+    treatment = f"{taken}; left out {outside:,} outside {_range(limits)}"
     if poor := np.count_nonzero(in_range & ~accepted):
         treatment += f", and {poor:,} from a poor signal"
     return Loaded(recording.rr_ms[accepted], recording.time_s[accepted], treatment)
