@@ -1,8 +1,8 @@
 """One connection to a broker. Every use of aiomqtt's and paho's private parts is in this file.
 
 aiomqtt 2.5 hides whether the broker kept a session, notices a lost connection only by timing out,
-and cannot give up its socket. This subclass changes those three things, by two overrides and a look
-at the broker's answer. The version is pinned, and `tests/mqtt` checks each against a real broker.
+cannot give up its socket, and drops the reason code of a PUBACK. This subclass changes those four
+things. The version is pinned, and `tests/mqtt` checks each against a real broker.
 """
 
 import asyncio
@@ -14,6 +14,7 @@ from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 import aiomqtt
+from paho.mqtt.reasoncodes import ReasonCode
 
 from adapters.mqtt.address import Address
 from adapters.mqtt.credentials import read_password, tls_context
@@ -37,7 +38,11 @@ class Client(aiomqtt.Client):
     """
 
     def __init__(
-        self, address: Address, session_id: str | None = None, hands_over: bool = False
+        self,
+        address: Address,
+        session_id: str | None = None,
+        hands_over: bool = False,
+        version_5: bool = False,
     ) -> None:
         super().__init__(
             address.host,
@@ -45,12 +50,17 @@ class Client(aiomqtt.Client):
             username=address.settings.username or None,
             password=read_password(address.settings),
             identifier=session_id or f"rrwatch-{secrets.token_hex(7)}",
-            clean_session=session_id is None,
+            protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
+            clean_session=None if version_5 else session_id is None,
             keepalive=address.settings.keepalive_s,
             timeout=REPLY_TIMEOUT_S,
             tls_context=tls_context(address),
             logger=_SILENT,
         )
+        self.version_5 = version_5
+        self.may_lack_version = False
+        """Entering failed as it would with a broker that does not speak this version."""
+        self.takes_qos_1 = True
         self.session_present = False
         self.socket: Any = None
         self.lost = self._disconnected
@@ -58,6 +68,7 @@ class Client(aiomqtt.Client):
         self.lost.add_done_callback(self._close)
         self._address = address
         self._hands_over = hands_over
+        self._answers: dict[int, asyncio.Future[ReasonCode]] = {}
         # paho takes a refused protocol version for a broken connection, so we look for ourselves.
         self._refused_version = False
         self._paho_connack = self._client._handle_connack
@@ -67,6 +78,9 @@ class Client(aiomqtt.Client):
         try:
             await self.unless_lost(super().__aenter__)
         except BaseException as error:
+            # Some brokers hang up on a version that they do not know, without a word.
+            hung_up = self.lost.done() and not isinstance(error, aiomqtt.MqttCodeError)
+            self.may_lack_version = self._refused_version or hung_up
             self._on_disconnect()
             if self.socket:
                 self.socket.close()
@@ -97,6 +111,16 @@ class Client(aiomqtt.Client):
             reply.cancel()
         raise aiomqtt.MqttError("it closed the connection")
 
+    async def answer_to(self, topic: str, payload: bytes) -> ReasonCode:
+        """Publishes at QoS 1. Under 3.1.1 the code is always success. Raises `TimeoutError`."""
+        async with asyncio.timeout(REPLY_TIMEOUT_S), self._in_flight:
+            sent = self._client.publish(topic, payload, qos=1)
+            self._answers[sent.mid] = self._loop.create_future()
+            try:
+                return await self._answers[sent.mid]
+            finally:
+                del self._answers[sent.mid]
+
     def _close(self, _: object) -> None:
         self.lost.exception()  # paho raises all kinds of error when the peer is not a broker
         with suppress(OSError):
@@ -106,9 +130,13 @@ class Client(aiomqtt.Client):
         self._refused_version = self._client._in_packet["packet"][1:2] in VERSION_REFUSED
         return self._paho_connack()
 
-    # These two replace aiomqtt's methods of the same names.
+    # These three replace aiomqtt's methods of the same names.
 
-    def _on_connect(self, client: Any, userdata: Any, flags: Any, code: Any, *rest: Any) -> None:
+    def _on_connect(
+        self, client: Any, userdata: Any, flags: Any, code: Any, limits: Any = None
+    ) -> None:
+        self.takes_qos_1 = getattr(limits, "MaximumQoS", 1) > 0
+        self._in_flight = asyncio.Semaphore(getattr(limits, "ReceiveMaximum", 65_535))
         self.session_present = flags.session_present
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if self.lost.done():  # given up on while its thread was still connecting
@@ -117,7 +145,11 @@ class Client(aiomqtt.Client):
             self.socket, client._sock = client.socket(), None
             self._on_socket_unregister_write(client, userdata, self.socket)
             self._on_socket_close(client, userdata, self.socket)  # which only stops watching it
-        super()._on_connect(client, userdata, flags, code, *rest)
+        super()._on_connect(client, userdata, flags, code, limits)
+
+    def _on_publish(self, client: Any, userdata: Any, mid: int, code: Any, *_: Any) -> None:
+        if (answer := self._answers.get(mid)) and not answer.done():
+            answer.set_result(code)
 
     def _on_disconnect(self, *_: Any) -> None:
         if not self.lost.done():

@@ -15,7 +15,7 @@ SERVER_UNAVAILABLE = 136
 INVALID_CA, STRICT_ONLY = 79, range(81, 95)
 QOS_FIX = "remove max_qos 0 from its configuration, or whatever else holds it to QoS 0"
 VERSION_REFUSED = (
-    "it refused MQTT 3.1.1, the only version that rrwatch speaks; allow that version on this "
+    "it refused MQTT 3.1.1, the version that rrwatch reads with; allow that version on this "
     "listener (in Mosquitto, add 4 to accept_protocol_versions)"
 )
 
@@ -23,6 +23,13 @@ VERSION_REFUSED = (
 def cannot_connect(address: Address, error: Exception, refused_version: bool) -> InputError:
     why = VERSION_REFUSED if refused_version else _cause_and_fix(address, error)
     return InputError(f"cannot connect to {address.broker}: {why}")
+
+
+def explain_refusal(address: Address, topic: str, why: str) -> str:
+    return (
+        f"{address.broker} refused a message on {topic} ({why}); check that its ACL lets this "
+        "user write there, and its limits on a topic's length and levels and a message's size"
+    )
 
 
 def explain_quiet(address: Address) -> str:

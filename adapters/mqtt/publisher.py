@@ -45,7 +45,9 @@ async def publish(source: str, url: str, settings: SourceSettings) -> None:
         await sender.connect()
         log.info("publishing %s to %s on %s", recording.name, address.topic, address.broker)
         async for payload in messages:
-            await sender.publish([(address.topic, payload)])
+            (refusal,) = await sender.publish([(address.topic, payload)])
+            if refusal:
+                raise InputError(refusal)
             count += 1
     finally:
         await sender.close()

@@ -1,5 +1,6 @@
 """Publishes events to `PREFIX/alerts/STREAM` and `PREFIX/windows/STREAM`."""
 
+import time
 from collections.abc import Sequence
 from functools import lru_cache
 from urllib.parse import quote
@@ -8,12 +9,15 @@ from adapters.mqtt.address import MAX_TOPIC_CHARACTERS, parse_address
 from adapters.mqtt.credentials import read_password, tls_context
 from adapters.mqtt.sender import Sender
 from adapters.mqtt.settings import MqttSettings
-from adapters.outputs.queued import QueuedOutput
+from adapters.outputs.queued import QueuedOutput, is_about_outputs
 from adapters.outputs.settings import OutputSettings
 from monitor.events import ENCODER, AlertEvent, Event
 from monitor.live.journal import Journal
+from monitor.live.outbox import OutputHealth
 
 MAX_LEVELS = 32
+# A refused topic may never be used again, and its failure must not hide the next for ever.
+REFUSAL_SHOWN_S = 600.0
 
 
 class MqttOutput(QueuedOutput):
@@ -32,10 +36,18 @@ class MqttOutput(QueuedOutput):
         super().__init__(f"the output to {address.broker}", destination, settings, journal)
         self.takes_windows = settings.mqtt_windows
         self._sender = Sender(address)
+        self._refusals: dict[str, tuple[str, float]] = {}
+        """Why and when each topic's last alert was refused. Other topics' success says nothing."""
 
     @property
     def problem(self) -> str | None:
         return self._sender.problem
+
+    def health(self) -> OutputHealth:
+        since_s = time.monotonic() - REFUSAL_SHOWN_S
+        self._refusals = {t: each for t, each in self._refusals.items() if each[1] > since_s}
+        self.refusal = next((why for why, _ in self._refusals.values()), None)
+        return super().health()
 
     async def __aexit__(self, *_: object) -> None:
         try:
@@ -44,7 +56,17 @@ class MqttOutput(QueuedOutput):
             await self._sender.close()
 
     async def deliver(self, events: Sequence[Event]) -> None:
-        await self._sender.publish([(self._topic(e), ENCODER.encode(e)) for e in events])
+        messages = [(self._topic(event), ENCODER.encode(event)) for event in events]
+        refusals = await self._sender.publish(messages)
+        for event, (topic, _), refusal in zip(events, messages, refusals, strict=True):
+            if refusal is None:
+                self._refusals.pop(topic, None)
+            elif isinstance(event, AlertEvent):
+                self.dropped.add("refused", f"gave up on an alert: {refusal}")
+                if not is_about_outputs(event):
+                    self._refusals[topic] = refusal, time.monotonic()
+            else:
+                self.dropped.add("refused window", f"gave up on a window: {refusal}")
 
     def _topic(self, event: Event) -> str:
         kind = "alerts" if isinstance(event, AlertEvent) else "windows"
