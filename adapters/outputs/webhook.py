@@ -7,9 +7,10 @@ import threading
 from collections.abc import Sequence
 from concurrent.futures import Future
 from http import HTTPStatus
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 import requests
+from requests.auth import AuthBase, HTTPBasicAuth
 
 from adapters.fault_log import FaultLog
 from adapters.outputs.queued import QueuedOutput, is_about_outputs
@@ -34,9 +35,7 @@ class Webhook(QueuedOutput):
         super().__init__(f"the webhook at {_host(self._url)}", self._url, settings, journal)
         self._timeout_s = settings.webhook_timeout_s
         self._headers = {"Content-Type": "application/json", "User-Agent": "rrwatch"}
-        if settings.webhook_token_env:
-            token = _secret("webhook_token_env", settings.webhook_token_env)
-            self._headers["Authorization"] = f"Bearer {token}"
+        self._auth = _auth(self._url, settings.webhook_token_env)
         self._failures = FaultLog()
         self._problem: str | None = None
 
@@ -81,6 +80,7 @@ class Webhook(QueuedOutput):
                     self._url,
                     body,
                     headers=headers,
+                    auth=self._auth,
                     timeout=self._timeout_s,
                     allow_redirects=False,
                     stream=True,  # the answer's body is never read, however long it is
@@ -93,6 +93,25 @@ class Webhook(QueuedOutput):
         # The time-out of requests is for each read, so a server that drips would outlast it.
         async with asyncio.timeout(3 * self._timeout_s):
             return await asyncio.wrap_future(status)
+
+
+class _Bearer(AuthBase):
+    def __init__(self, token: str) -> None:
+        self._token = token
+
+    def __call__(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
+        request.headers["Authorization"] = f"Bearer {self._token}"
+        return request
+
+
+def _auth(url: str, token_variable: str) -> AuthBase | None:
+    """Unless requests is given one, it lets `.netrc` override both a header and the URL's login."""
+    if token_variable:
+        return _Bearer(_secret("webhook_token_env", token_variable))
+    parts = urlsplit(url)
+    if parts.password is not None:
+        return HTTPBasicAuth(unquote(parts.username or ""), unquote(parts.password))
+    return None
 
 
 def _secret(key: str, variable: str) -> str:

@@ -1,6 +1,7 @@
 import json
 import logging
 import threading
+from base64 import b64encode
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -164,3 +165,23 @@ def test_mistakes_are_named_at_the_start(settings, fix):
     with pytest.raises(InputError, match=fix) as refusal:
         output(**settings)
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("login", "token_env", "expected"),
+    [
+        ("", "TOKEN", "Bearer hunter2"),
+        ("me:p%40ss@", "TOKEN", "Bearer hunter2"),
+        ("me:p%40ss@", "", "Basic " + b64encode(b"me:p@ss").decode()),
+        ("", "", "Basic " + b64encode(b"other:word").decode()),
+    ],
+)
+async def test_netrc_is_the_webhooks_last_resort(login, token_env, expected, tmp_path, monkeypatch):
+    (tmp_path / "netrc").write_text("default login other password word\n")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    monkeypatch.setenv("TOKEN", "hunter2")
+    with receiver() as (url, posts):
+        monkeypatch.setenv("HOOK", url.replace("//", f"//{login}"))
+        async with output(webhook_url_env="HOOK", webhook_token_env=token_env) as webhook:
+            webhook.send([alert(1)])
+    assert posts[0][1]["Authorization"] == expected
