@@ -1,10 +1,12 @@
 """Downloads a record from PhysioNet, once, into a cache."""
 
+import hashlib
 import logging
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +28,11 @@ log = logging.getLogger("rrwatch")
 SCHEME = "physionet:"
 NAME = re.compile(r"\w[\w.+-]*", re.ASCII)
 VERSION = re.compile(r"\d+\.\d+(\.\d+)?")
+
+SUMS = "SHA256SUMS.txt"
+SUM_LINE = re.compile(rb"([0-9a-fA-F]{64}) [ *]?(?:\./)?(.+?)\s*")
+# A database of millions of files has a list far larger than the record that is wanted.
+MAX_SUMS_BYTES = 32 << 20
 
 Check = Callable[[Document], object]
 
@@ -63,7 +70,7 @@ def fetch_record(spec: str, settings: PhysionetSettings, files: FileSettings) ->
     if (ending := ending.lower()) not in ("hea", "dat", *ANNOTATORS):
         record, ending = name, "hea"
 
-    folders = [_Folder("/".join([database, each, *subfolders]), settings) for each in versions]
+    folders = [_Folder(f"{database}/{each}", subfolders, settings) for each in versions]
     folders.sort(key=lambda folder: not (folder.path / f"{record}.hea").exists())
     folder = next((each for each in folders if each.fetch(f"{record}.hea", _check_header)), None)
     if folder is None:
@@ -79,7 +86,11 @@ def fetch_record(spec: str, settings: PhysionetSettings, files: FileSettings) ->
 class _Folder:
     """A folder on the server, and its copy in the cache."""
 
-    def __init__(self, name: str, settings: PhysionetSettings) -> None:
+    def __init__(self, release: str, subfolders: list[str], settings: PhysionetSettings) -> None:
+        """A `release` is a database and its version, as in `afdb/1.0.0`."""
+        name = "/".join([release, *subfolders])
+        self._subfolders = subfolders
+        self._release = _Folder(release, [], settings) if subfolders else self
         self._url = f"{settings.base_url.rstrip('/')}/{name}"
         cache = settings.cache or platformdirs.user_cache_path("rrwatch") / "physionet"
         self.path = user_path(cache) / name
@@ -131,6 +142,9 @@ class _Folder:
         """Whether the file is now in the cache. Only a whole and valid file is ever put there."""
         if not NAME.fullmatch(name):
             raise InputError(f"{self._url} names a file outside its folder, {name[:60]!r}")
+        return self._retrieve(name, partial(self._download, name, check))
+
+    def _retrieve(self, name: str, downloader: Callable[[str, str, Any], None]) -> bool:
         if self._has(name):
             return True
         import pooch  # slow to import, and a cached record has no use for it
@@ -139,12 +153,13 @@ class _Folder:
         pooch.get_logger().setLevel("ERROR")
         url = f"{self._url}/{name}"
         try:
-            pooch.retrieve(url, None, name, self.path, downloader=partial(self._download, check))
+            pooch.retrieve(url, None, name, self.path, downloader=downloader)
         except requests.HTTPError as error:
+            error.response.close()  # pooch leaves it open
             status = error.response.status_code
             if status == requests.codes.not_found:
                 return False
-            raise UnreachableError(f"{url} answered HTTP {status}; try again later") from None
+            raise UnreachableError(f"{url} answered HTTP {status}; {_advice(status)}") from None
         except requests.exceptions.ChunkedEncodingError:
             raise InputError(f"the download of {url} was cut off; try again") from None
         except requests.RequestException as error:
@@ -158,14 +173,49 @@ class _Folder:
             ) from None
         return True
 
-    def _download(self, check: Check, url: str, to: str, fetcher: Any) -> None:
+    def _download(self, name: str, check: Check, url: str, to: str, fetcher: Any) -> None:
         import pooch
 
         from adapters.progress import DownloadBar
 
-        with DownloadBar(url.rpartition("/")[2]) as bar:
+        with DownloadBar(name) as bar:
             pooch.HTTPDownloader(bar, chunk_size=1 << 14, timeout=self._timeout_s)(url, to, fetcher)
         check(Document.at(Path(to)).called(url))
+        self._release.check_sum("/".join([*self._subfolders, name]), Path(to))
+
+    def check_sum(self, name: str, download: Path) -> None:
+        """Against the list that PhysioNet publishes at the top of each release."""
+        url, sums = f"{self._url}/{name}", self.path / SUMS
+        published = _sum_of(name, sums) if self._retrieve(SUMS, self._download_sums) else None
+        if published is None:
+            log.warning("found no published sum for %s, so only its form was checked", url)
+            return
+        with download.open("rb") as file:
+            if hashlib.file_digest(file, "sha256").hexdigest() == published:
+                return
+        sums.unlink(missing_ok=True)  # the list may be what is wrong, or out of date
+        raise InputError(
+            f"{url} does not match its sum in {SUMS}, and was not kept; try again, "
+            "and check any proxy, and base_url under [physionet]"
+        )
+
+    def _download_sums(self, url: str, to: str, _: Any) -> None:
+        import requests
+
+        text = bytearray()
+        with requests.get(url, stream=True, timeout=self._timeout_s) as response:
+            response.raise_for_status()
+            for chunk in response.iter_content(1 << 16):
+                text += chunk
+                if len(text) > MAX_SUMS_BYTES:
+                    del text[text.rfind(b"\n", 0, MAX_SUMS_BYTES) + 1 :]
+                    break
+        if not text or not all(SUM_LINE.fullmatch(line) for line in text.splitlines() if line):
+            raise InputError(
+                f"{url} is cut off, or is no list of sums; try again, "
+                "and check base_url under [physionet]"
+            )
+        Path(to).write_bytes(text)
 
     def _has(self, name: str) -> bool:
         return (self.path / name).exists()
@@ -178,6 +228,25 @@ class _Folder:
             return len(parse_annotations((self.path / name).read_bytes()).beat_samples()) > 0
         except InputError as error:
             raise InputError(f"{self.path / name} {error}: delete this cached copy") from None
+
+
+def _advice(status: int) -> str:
+    if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+        return (
+            "the database is probably restricted: get access on its page at PhysioNet, download "
+            "the record there, and give its path. If it is open to all, check any proxy"
+        )
+    is_busy = status in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+    if is_busy or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+        return "try again later"
+    return "check the record's name, and base_url under [physionet]"
+
+
+def _sum_of(name: str, sums: Path) -> str | None:
+    wanted = name.encode()
+    with sums.open("rb") as lines:
+        entries = (SUM_LINE.fullmatch(line) for line in lines if wanted in line)
+        return next((e[1].decode().lower() for e in entries if e and e[2] == wanted), None)
 
 
 _check_header = partial(Document.parsed, parse=parse_header)

@@ -22,7 +22,8 @@ from monitor.settings import IntervalSettings
 
 log = logging.getLogger("rrwatch")
 
-# In order of preference: audited beats before a detector's.
+# In order of preference: audited beats before a detector's. The exception is afdb's corrected
+# .qrsc, which only 2 of its 25 records have: with .qrs, all are read and scored alike.
 ANNOTATORS = ("atr", "ecg", "qrs", "qrsc", "wqrs", "gqrs", "sqrs")
 SIGNAL_ENDINGS = ("dat", "mat")
 AF_LABEL, UNREVIEWED_LABEL = "(AFIB", "(UNREVIEWED"

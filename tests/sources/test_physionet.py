@@ -1,5 +1,6 @@
 """Downloads, from a real HTTP server on loopback."""
 
+import hashlib
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -17,8 +18,8 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.asked.append(self.path)
         body = self.server.files.get(self.path)
-        if body is None:
-            return self.send_error(404)
+        if body is None or isinstance(body, int):
+            return self.send_error(body or 404)
         self.send_response(200)
         if self.server.states_length:
             self.send_header("Content-Length", str(len(body)))
@@ -143,3 +144,78 @@ def test_the_signal_is_fetched_when_asked_for_and_only_whole(site):
     assert cached(site) == ["00.atr", "00.hea"]
     site.cuts_off = False
     assert_has_the_beats(fetched(site, ecg=True))
+
+
+def test_corrected_beats_are_taken_only_when_asked_for(site):
+    beats = site.files.pop("/db/1.0.0/00.atr")
+    site.files |= {"/db/1.0.0/00.qrs": beats, "/db/1.0.0/00.qrsc": beats}
+    assert "beats from .qrsc " in fetched(site, "physionet:db/00.qrsc").source
+    assert "beats from .qrsc " in fetched(site, annotator="qrsc").source
+    assert "beats from .qrs " in fetched(site).source
+
+
+@pytest.mark.parametrize(
+    ("status", "advice"),
+    [(401, "restricted"), (403, "restricted"), (410, "name"), (429, "later"), (503, "later")],
+)
+def test_only_a_passing_error_is_worth_another_try(site, status, advice):
+    site.files["/db/1.0.0/00.hea"] = status
+    with pytest.raises(InputError, match=f"HTTP {status}.*{advice}") as error:
+        fetched(site)
+    assert ("try again" in str(error.value)) == (advice == "later")
+
+
+SUMS = "/db/1.0.0/SHA256SUMS.txt"
+
+
+def publish_sums(site, between=" "):
+    site.files[SUMS] = "".join(
+        f"{hashlib.sha256(body).hexdigest()}{between}{path.removeprefix('/db/1.0.0/')}\n"
+        for path, body in sorted(site.files.items())
+        if path != SUMS
+    ).encode()
+
+
+@pytest.mark.parametrize(("folder", "between"), [("", " "), ("p0/", " "), ("", "  ./")])
+def test_a_download_that_differs_from_its_sum_is_not_kept(site, folder, between, caplog):
+    site.files = {p.replace("1.0.0/", f"1.0.0/{folder}"): body for p, body in site.files.items()}
+    site.files[f"/db/1.0.0/0/{folder}00.atr"] = b"another file, whose name ends alike"
+    publish_sums(site, between)
+    path, spec = f"/db/1.0.0/{folder}00.atr", f"physionet:db/{folder}00"
+    whole = site.files[path]
+    site.files[path] = whole[:-4] + bytes([whole[-4] ^ 1]) + whole[-3:]  # one beat has moved
+    with pytest.raises(InputError, match=r"00\.atr does not match its sum"):
+        fetched(site, spec)
+    assert cached(site) == ["00.hea"]
+    assert site.asked.count(SUMS) == 1
+    site.files[path] = whole
+    assert len(fetched(site, spec).rr_ms) == 500
+    assert "no published sum" not in caplog.text
+
+
+def test_a_list_of_sums_that_was_wrong_is_fetched_again(site):
+    site.files[SUMS] = b"0" * 64 + b" 00.hea\n"
+    with pytest.raises(InputError, match="does not match"):
+        fetched(site)
+    publish_sums(site)
+    assert len(fetched(site).rr_ms) == 500
+
+
+@pytest.mark.parametrize("answer", [503, b"<html>Please log in</html>", b"0" * 40])
+def test_nothing_is_kept_while_the_sums_cannot_be_had(site, answer):
+    site.files[SUMS] = answer
+    with pytest.raises(InputError, match=r"SHA256SUMS\.txt"):
+        fetched(site)
+    assert cached(site) == []
+
+
+def test_a_server_without_sums_is_used_with_a_warning(site, caplog):
+    assert len(fetched(site).rr_ms) == 500
+    assert "no published sum" in caplog.text
+
+
+def test_only_the_start_of_a_vast_list_is_read(site, monkeypatch, caplog):
+    monkeypatch.setattr("adapters.physionet.MAX_SUMS_BYTES", 100)
+    publish_sums(site)
+    fetched(site)
+    assert [line.count("00.hea") for line in caplog.messages if "no published sum" in line] == [1]
