@@ -35,13 +35,13 @@ lint: .venv/has-dev-tools
 	$(BIN)/lint-imports
 
 $(BIN)/python:
-	@test -n "$(PYTHON)" || { echo "rrwatch needs Python 3.11 or later, with venv" >&2; exit 2; }
+	@test -n "$(PYTHON)" || exit 2  # find-python.sh has said why
 	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 2; }
 
 .venv/has-rrwatch: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --prefer-binary --editable .
 	touch $@
 
 .venv/has-dev-tools: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/pip install --quiet --prefer-binary --no-compile --editable '.[dev]'
 	touch $@ .venv/has-rrwatch
