@@ -23,6 +23,7 @@ from monitor.finder_output import GOOD, FinderOutput
 
 LONGEST_PAUSE_S = 30.0  # a longer silence is recorded as a gap, and not as an interval
 LOST_AFTER_S = 7.0
+BRIEF_S = 0.75  # a lead that is off for less does not end an arrest
 CHAOS_HOLD_S = 5.0  # for this long after a chaotic trace, only sure beats end the arrest
 CHAOS_VETO_S = 2.0  # a sure beat this recent, in another channel, shows that the heart is beating
 BENCH_S = 10.0  # a channel that missed beats is not used for this long
@@ -53,6 +54,7 @@ class Fusion:
         self._delay_s = 0.0  # of the source channel; fixed while in use, so that it adds no jitter
         self._beat_s: float | None = None  # where the next interval starts
         self._covered_s = start_s  # the end of the last interval or gap
+        self._handed_s = start_s  # the last beat
         self._outage: ContactChange | None = None
         self._arrest_s = self._chaos_s = -inf  # when each was last reported
         self.output = FinderOutput()
@@ -68,9 +70,10 @@ class Fusion:
 
     def stop(self, time_s: float) -> None:
         """Call this at a break in the samples, or at their end."""
+        was_out = self._outage or self.output.signal.state == "lost"
         self._end_outage(time_s)
         self._break_off(time_s)
-        if self._first.contact is not Contact.LIVE and self.output.signal.state == "lost":
+        if self._first.contact is not Contact.LIVE and was_out:
             self._outage = ContactChange(time_s, self._first.contact, time_s)
 
     def skip(self, gap: Gap) -> None:
@@ -155,7 +158,7 @@ class Fusion:
             self.output.add_interval(time_s - last_s, time_s, self._source.kind)
         else:
             self.output.add(Gap("change of channel", time_s - last_s))
-        self._beat_s = self._covered_s = time_s
+        self._beat_s = self._covered_s = self._handed_s = time_s
         self._arrest_s = self._chaos_s = -inf
 
     def _take_silence(self, witness: Witness, silence: Silence) -> None:
@@ -163,6 +166,10 @@ class Fusion:
             witness.bench(witness.last_s)
         self._change_source(silence.known_s)
         time_s = silence.time_s
+        if self._outage and self._source.contact is not Contact.LIVE:
+            if silence.known_s - self._outage.known_s >= BRIEF_S:
+                self._say_loss()
+            return
         sure_s = max(each.sure_s for each in self._witnesses if each.credible)
         if silence.kind is SilenceKind.CHAOTIC and not self._beats_elsewhere(witness, time_s):
             self._beat_s, self._chaos_s = None, time_s
@@ -189,7 +196,7 @@ class Fusion:
         )
 
     def _say_arrest(self, arrest: Arrest) -> None:
-        if arrest.time_s > max(self._arrest_s, self._covered_s):
+        if arrest.time_s > max(self._arrest_s, self._handed_s):
             self._end_outage(arrest.since_s)
             if self.output.signal.state == "lost":
                 self.output.announce(GOOD)
@@ -205,8 +212,13 @@ class Fusion:
             self._end_outage(change.since_s)
         if self._source.contact is not Contact.LIVE and (was_source or witness is self._source):
             self._break_off(change.since_s)
-            self._outage, self._arrest_s = change, -inf
-            self.output.announce(LOSSES[self._source.contact][0])
+            self._outage = change
+            if self._arrest_s == -inf or change.contact is not Contact.LEAD_OFF:
+                self._say_loss()
+
+    def _say_loss(self) -> None:
+        self._arrest_s = -inf
+        self.output.announce(LOSSES[self._source.contact][0])
 
     def _end_outage(self, time_s: float) -> None:
         if self._outage and time_s > self._covered_s:

@@ -1,14 +1,24 @@
 """Reads one lead of ECG, and reports its beats, changes of contact and silences."""
 
 from collections import deque
+from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.ecg.arrest import CHAOS_S, has_come_off, is_chaotic
-from monitor.ecg.contact import FLAT_S, Contact, ContactWatch
-from monitor.ecg.detector import Detector
+from monitor.ecg.arrest import (
+    CHAOS_S,
+    Outline,
+    has_new_hum,
+    has_wave,
+    is_chaotic,
+    is_displaced,
+    overload,
+)
+from monitor.ecg.contact import FLAT_S, LARGEST_SAMPLE, Contact, ContactWatch
+from monitor.ecg.detector import LONG_BREAK_S, Detector
 from monitor.ecg.peaks import APEX_REACH_S, Peak, PeakFinder
 from monitor.ecg.reports import (
     ARREST_S,
@@ -19,10 +29,10 @@ from monitor.ecg.reports import (
     Silence,
     SilenceKind,
 )
-from monitor.ecg.tracker import Complex
+from monitor.ecg.tracker import CLEAR_AFTER_S, Complex
 
 LOOK_S = 0.25  # how often a lead without beats is looked at
-KEPT_S = 10.0
+KEPT_S = 11.0
 STILL_S = 1.5  # this much of a quiet trace is searched for signs that the lead is off
 BEFORE_S = 2.5  # it is compared with this much from before the last beat...
 STEP_S = 0.3  # ...and not right before, since that beat may be the jump of a wire coming off
@@ -33,6 +43,30 @@ CHAOS_SIZE = 0.35  # of a beat's size. Atrial waves and fine fibrillation are sm
 SLOW_RR_S = 1.3  # a longer interval is doubted less if the trace was quiet through it
 AFTERMATH_S = 0.8  # a doubtful beat this soon after another may be its T wave
 HIDING_RR = 1.5  # an interval this much longer than usual has room for a beat
+SUSPECT_S = 2.5  # a longer interval is searched for signs that the lead was off
+JUMP_S = (1.0, 5.0)  # an overload is looked for from this long before the last beat to this after
+UNCLIPPED_JUMP = 1.0  # in swings. Movement makes smaller ones, which only delay an arrest
+WHOLE_BEAT_S = 0.3  # a longer break can hide a beat together with its T wave
+REMAINS_S = (0.1, 0.4)  # what a shorter one leaves of a beat lies this far before it and after
+
+
+class _Break(NamedTuple):
+    start_s: float
+    end_s: float
+    start: int
+    end: int
+    """The same in samples. Those that were skipped are not counted."""
+
+
+@dataclass
+class _SilenceSoFar:
+    """What is known of the time since the last beat."""
+
+    since_s: float
+    outlined: bool = False  # the trace before it has been measured
+    excused: bool = False  # a break in it has been taken to hide a beat
+    is_arrest: bool = False
+    off_until_s: float = -inf  # the lead has shown signs of being off
 
 
 class LeadReader:
@@ -48,11 +82,14 @@ class LeadReader:
         self._recent, self._recent_end = np.empty(0), 0
         self._peaks: PeakFinder | None = None
         self._detector = Detector()
-        self._started_s = self._stopped_s = start_s
+        self._started_s = start_s
+        self._stopped_s, self._stopped = -inf, 0
+        self._held_s = 0.0  # how much of the present break cannot have moved an electrode
         self._beat_s: float | None = None  # where the next interval starts
         self._heard_s = self._distinct_s = start_s  # the last beat, and the last distinct one
-        self._before: tuple[float, float] | None = None  # the level and swing before a silence
-        self._noted = False  # whether `_before` has been measured for this silence
+        self._before: Outline | None = None
+        self._silence = _SilenceSoFar(start_s)
+        self._breaks: deque[_Break] = deque()  # those that may yet prove to have hidden a beat
         self._distinct_run = 0
         self._look_every = self._next_look = round(LOOK_S * rate_hz)
         self._reports: list[ChannelReport] = []
@@ -88,10 +125,7 @@ class LeadReader:
         """Between `finish` and `skip`: keep what a beat is like, so that a quiet trace after the
         gap is still known for an arrest."""
         if self._contact is Contact.LIVE:
-            self._stopped_s += duration_s
-            if not self._noted:
-                self._noted = True
-                self._note_trace_before_silence()
+            self._held_s += duration_s
 
     def skip(self, duration_s: float) -> None:
         """Only after `finish`."""
@@ -117,8 +151,17 @@ class LeadReader:
         self._look_until(inf)
 
     def _start(self) -> PeakFinder:
-        self._detector.resume(self.now_s, break_s=self.now_s - self._stopped_s)
-        self._started_s = self._heard_s = self._distinct_s = self.now_s
+        """A silence runs on through a short break, or one bad sample would hide an arrest."""
+        break_s = self.now_s - self._stopped_s
+        self._detector.resume(self.now_s, break_s - self._held_s)
+        self._started_s, self._held_s = self.now_s, 0.0
+        if break_s >= LONG_BREAK_S:
+            self._hear(self.now_s)
+            self._distinct_s = self.now_s
+        else:
+            self._breaks.append(_Break(self._stopped_s, self.now_s, self._stopped, self._count))
+            if self._stopped_s - self._distinct_s < AFTERMATH_S:  # it may have cut a run of them
+                self._distinct_s = self.now_s
         self._peaks = PeakFinder(self._rate_hz, self.now_s)
         return self._peaks
 
@@ -127,8 +170,9 @@ class LeadReader:
             self._take_peak(peak, known_s)
 
     def _stop(self) -> None:
+        self._outline_trace()
         self._peaks = self._beat_s = None
-        self._stopped_s = self.now_s
+        self._stopped_s, self._stopped = self.now_s, self._count
 
     def _change_contact(self, contact: Contact) -> None:
         known_s = self._time_s(self._count + 1)
@@ -137,16 +181,22 @@ class LeadReader:
             self._stop()
         self._contact = contact
         unsure_s = int(FLAT_S * self._rate_hz) / self._rate_hz if contact is Contact.FLAT else 0.0
+        self._stopped_s -= unsure_s  # the break began when the trace went flat
+        self._held_s += unsure_s
         self._reports.append(ContactChange(known_s, contact, self.now_s - unsure_s))
 
     def _take_peak(self, peak: Peak, known_s: float) -> None:
         waited_s = peak.time_s - self._heard_s
         quiet = waited_s > SLOW_RR_S and self._detector.is_quiet()
         for found in self._detector.push(peak):
+            count = self._count_at(found.time_s - STEP_S)
+            if found.time_s - self._silence.since_s > SUSPECT_S:
+                self._weigh_breaks(self._count_at(known_s))
+                self._inspect(count)
             if quiet and found.peak is peak:  # so no beat was missed, and only this one is in doubt
                 found = found._replace(doubt=min(found.doubt, 1 - found.probability))
                 ends_arrest = found.time_s - self._heard_s >= ARREST_S
-                if ends_arrest and self._is_connected(self._count_at(peak.time_s - STEP_S)):
+                if ends_arrest and self._is_connected(count):
                     self._reports.append(
                         Silence(known_s, self._heard_s, found.time_s, SilenceKind.QUIET)
                     )
@@ -157,6 +207,7 @@ class LeadReader:
         railed = False
         while self._rails_s and self._rails_s[0] < found.time_s:
             railed = self._rails_s.popleft() > self._heard_s
+        railed = railed or self._silence.off_until_s > self._heard_s
         railed = railed and (rr_s or 0.0) > HIDING_RR * found.usual_rr_s
         distinct = found.peak.height > DISTINCT_CONTRAST * found.peak.floor
         doubt = 1.0 if railed else found.doubt
@@ -164,10 +215,15 @@ class LeadReader:
         self._beat_s = found.time_s
         # A T wave that is mistaken for a beat must not delay the asystole alarm.
         if rr_s is None or doubt < 0.5 or found.time_s - self._heard_s > AFTERMATH_S:
-            self._heard_s, self._noted = found.time_s, False
+            self._hear(found.time_s)
         self._distinct_run = self._distinct_run + 1 if distinct and doubt < SURE_DOUBT else 0
         if self._distinct_run >= (DISTINCT_RUN if rr_s and rr_s < FLUTTER_RR_S else 1):
             self._distinct_s = found.time_s
+
+    def _hear(self, time_s: float) -> None:
+        self._heard_s, self._silence = time_s, _SilenceSoFar(time_s)
+        while self._breaks and self._breaks[0].end_s <= time_s:
+            self._breaks.popleft()
 
     def _look_until(self, time_s: float) -> None:
         while self._next_look <= self._count and (at_s := self._time_s(self._next_look)) < time_s:
@@ -179,38 +235,84 @@ class LeadReader:
     def _look(self, count: int, settled_s: float) -> None:
         """Report any silence as of sample `count`. All beats up to `settled_s` are known."""
         known_s = self._time_s(count)
-        if self._peaks and not self._noted and known_s - self._heard_s > CHAOS_S:
-            self._noted = True
-            self._note_trace_before_silence()
+        if self._peaks and known_s - self._silence.since_s > CHAOS_S:
+            self._weigh_breaks(count)
+            self._inspect(count)
         while self._rails_s and self._rails_s[0] < known_s - KEPT_S:
             self._rails_s.popleft()
         if self._peaks and known_s - self._distinct_s > CHAOS_S and self._is_chaotic(count):
             self._reports.append(Silence(known_s, self._distinct_s, settled_s, SilenceKind.CHAOTIC))
         elif settled_s - self._heard_s >= ARREST_S:
+            if self._peaks and any(map(self._could_excuse, self._breaks)):
+                return  # until the samples after the break have come
             quiet = self._peaks and self._detector.is_quiet() and self._is_connected(count)
+            self._silence.is_arrest |= bool(quiet)
             kind = SilenceKind.QUIET if quiet else SilenceKind.UNREADABLE
             self._reports.append(Silence(known_s, self._heard_s, settled_s, kind))
 
     def _samples(self, end: int, length_s: float) -> Floats:
-        stop = len(self._recent) - (self._recent_end - end)
-        return self._recent[max(stop - round(length_s * self._rate_hz), 0) : stop]
+        """Those that are measurements, joined across any break."""
+        stop = max(len(self._recent) - (self._recent_end - end), 0)
+        samples = self._recent[max(stop - round(length_s * self._rate_hz), 0) : stop]
+        return samples[np.abs(samples) < LARGEST_SAMPLE]
 
     def _is_chaotic(self, count: int) -> bool:
         tracker = self._detector.tracker
         least_rms = CHAOS_SIZE * tracker.history.sure_size if tracker else 0.0
-        return is_chaotic(self._samples(count, CHAOS_S), self._rate_hz, least_rms)
+        samples = self._samples(count, CHAOS_S)
+        is_enough = len(samples) > (CHAOS_S - 1) * self._rate_hz
+        return is_enough and is_chaotic(samples, self._rate_hz, least_rms)
+
+    def _weigh_breaks(self, count: int) -> None:
+        """Time the silence from a break that may have hidden a beat. Only one break may do that,
+        so that a link that keeps dropping samples cannot put the alarm off for ever."""
+        ahead, behind = (round(each * self._rate_hz) for each in REMAINS_S)
+        while self._breaks and self._breaks[0].end + behind <= count:
+            gap = self._breaks.popleft()
+            if self._could_excuse(gap) and self._before:
+                around = self._samples(
+                    gap.end + behind, (ahead + gap.end - gap.start + behind) / self._rate_hz
+                )
+                is_long = gap.end_s - gap.start_s > WHOLE_BEAT_S
+                if is_long or has_wave(around, self._rate_hz, self._before):
+                    self._heard_s, self._silence.excused = gap.end_s, True
+
+    def _could_excuse(self, gap: _Break) -> bool:
+        in_time = (
+            gap.end_s > self._heard_s + CLEAR_AFTER_S and gap.start_s < self._heard_s + ARREST_S
+        )
+        return in_time and not self._silence.excused
+
+    def _inspect(self, count: int) -> None:
+        """Note any sign that the lead is off. One that has jumped may drift back to a quiet
+        baseline while it is still off, so only a beat clears it, unless the arrest came first."""
+        self._outline_trace()
+        silence, before, now_s = self._silence, self._before, self._time_s(count)
+        samples = self._samples(count, STILL_S)
+        if not before or len(samples) < LOOK_S * self._rate_hz or silence.off_until_s == inf:
+            return
+        lasted_s, jump = now_s - silence.since_s, 0.0
+        if lasted_s < JUMP_S[1] and (tracker := self._detector.tracker):
+            since = self._samples(count, JUMP_S[0] + lasted_s)
+            due_s = JUMP_S[0] + self._heard_s - silence.since_s + tracker.history.rr_s
+            jump = overload(since, self._rate_hz, before, due_s)
+        displaced = is_displaced(samples, before)
+        if (displaced or jump > UNCLIPPED_JUMP) and not silence.is_arrest:
+            silence.off_until_s = inf
+        elif displaced or jump or has_new_hum(samples, self._rate_hz, before):
+            silence.off_until_s = now_s + ARREST_S
 
     def _is_connected(self, count: int) -> bool:
-        tracker = self._detector.tracker
-        if not (tracker and self._before):
-            return False
-        level, swing = self._before
-        swing = max(swing, SWING_OF_SIZE * tracker.history.sure_size)
-        return not has_come_off(self._samples(count, STILL_S), level, swing)
+        samples = self._samples(count, STILL_S)
+        moves = len(samples) > 0 and samples.min() < samples.max()
+        return bool(self._before and moves and self._time_s(count) > self._silence.off_until_s)
 
-    def _note_trace_before_silence(self) -> None:
-        end_s = self._heard_s - STEP_S
+    def _outline_trace(self) -> None:
+        """Measure the trace before the last beat, once."""
+        end_s, tracker = self._silence.since_s - STEP_S, self._detector.tracker
         length_s = min(BEFORE_S, end_s - self._started_s)
-        if length_s > LOOK_S:
-            before = self._samples(self._count_at(end_s), length_s)
-            self._before = float(np.median(before)), float(np.ptp(before))
+        if tracker and length_s > LOOK_S and not self._silence.outlined:
+            samples = self._samples(self._count_at(end_s), length_s)
+            least_swing = SWING_OF_SIZE * tracker.history.sure_size
+            self._before = Outline.of(samples, self._rate_hz, least_swing)
+        self._silence.outlined = True

@@ -23,7 +23,7 @@ class Beat(NamedTuple):
     distinct: bool = True
     """It stands out from its surroundings. The waves of ventricular flutter do not."""
     railed: bool = False
-    """The trace stayed at the end of its range for long enough to hide a beat."""
+    """The trace was on a rail, overloaded or off for long enough to hide a beat."""
 
 
 class ContactChange(NamedTuple):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from adapters.ecg_simulator import simulate_ecg
+from monitor.ecg.detector import Detector
 from monitor.feed import Signal
 from tests.ecg.traces import (
     RATE_HZ,
@@ -18,6 +19,7 @@ from tests.ecg.traces import (
     noise,
     run,
     signals,
+    sinus,
     span,
     states,
     times,
@@ -89,6 +91,88 @@ def test_a_lead_that_comes_off_is_lost_and_no_arrest(trace):
     flat = run(beats_then(trace))
     assert not arrests(flat)
     assert states(flat)[-1] == "lost"
+
+
+def hum(height_mv, hz):
+    return height_mv * np.sin(2 * np.pi * hz * np.arange(LENGTH) / RATE_HZ)
+
+
+FLICKER = 0.005 * np.random.default_rng(0).integers(0, 2, LENGTH)
+INTERRUPTIONS = {
+    "a far rail": 5 - FLICKER,
+    "a near rail": 1.3 - FLICKER,
+    "a rail just below the beats": -0.5 + FLICKER,
+    "strong mains": hum(3.0, 50),
+    "mains as tall as a beat": hum(0.5, 60),
+    "faint mains": hum(0.15, 50),
+}
+
+
+@pytest.mark.parametrize("start_s", [20.0, 20.2, 20.45])
+@pytest.mark.parametrize("trace", INTERRUPTIONS.values(), ids=INTERRUPTIONS)
+def test_a_lead_that_is_off_for_a_while_is_no_arrest_even_as_it_comes_back(trace, start_s):
+    _, ecg = sinus(60)
+    ecg[span(start_s, start_s + 20)] = trace
+    flat = run(ecg)
+    assert not arrests(flat)
+    assert "lost" in states(flat)
+    assert states(flat)[-1] == "good"
+
+
+def overloaded(height_mv, decay_s, length=2 * LENGTH):
+    return height_mv * np.exp(-np.arange(length) / RATE_HZ / decay_s) + noise(length, 0.01)
+
+
+@pytest.mark.parametrize("decay_s", [1.0, 3.0, 10.0])
+@pytest.mark.parametrize("height_mv", [-2.5, 2.5, 20.0])
+def test_a_recorder_that_is_unclipped_is_lost_even_once_it_has_settled(height_mv, decay_s):
+    ecg = simulate_ecg(BEATS_S, RATE_HZ)[span(0, LAST_S + 0.5)]
+    flat = run(np.append(ecg, overloaded(height_mv, decay_s)))
+    assert not arrests(flat)
+    assert states(flat)[-1] == "lost"
+
+
+@pytest.mark.parametrize(
+    ("after_s", "height_mv", "decay_s"),
+    [(0.5, 1.0, 1.5), (0.5, 2.5, 0.2), (1.8, 2.5, 1.0), (8.0, 20.0, 1.0)],
+    ids=["small", "brief", "after a beat was due", "after the alarm"],
+)
+def test_another_jump_does_not_hide_an_arrest(after_s, height_mv, decay_s):
+    ecg = beats_then(noise(LENGTH, 0.01))[span(0, LAST_S + after_s)]
+    said = arrests(run(np.append(ecg, overloaded(height_mv, decay_s))))
+    assert said[0].time_s < LAST_S + 9.5
+    assert said[-1].time_s > LAST_S + 39
+
+
+@pytest.mark.parametrize("blind_s", [3.0, 4.6])
+def test_the_time_that_an_amplifier_is_overloaded_is_poor_and_no_pause(blind_s):
+    ecg = simulate_ecg(np.arange(0.5, 50, 0.8), RATE_HZ)
+    ecg[span(20.2, 20.2 + blind_s)] = overloaded(1.2, 1.2, round(blind_s * RATE_HZ))
+    flat = run(ecg)
+    assert not arrests(flat)
+    longest = max(intervals(flat))
+    assert longest.rr_ms > 1000 * blind_s
+    assert states(flat[: flat.index(longest)]) == ["poor"]
+
+
+@pytest.mark.parametrize(
+    ("after_s", "doubt", "since_s"), [(0.4, 0.9, 0), (0.4, 0.1, 0.4), (1.0, 0.9, 1.0)]
+)
+def test_a_t_wave_that_is_taken_for_a_beat_does_not_delay_an_arrest(
+    monkeypatch, after_s, doubt, since_s
+):
+    """The networks seldom make this mistake, so it is made for them."""
+    push = Detector.push
+
+    def with_a_t_wave(detector, peak):
+        found = push(detector, peak)
+        if found and found[-1].time_s > LAST_S - 0.1:
+            found.append(found[-1]._replace(time_s=LAST_S + after_s, doubt=doubt))
+        return found
+
+    monkeypatch.setattr(Detector, "push", with_a_t_wave)
+    first = arrests(run(beats_then(noise(10 * RATE_HZ, 0.01))))[0]
+    assert first.since_s == pytest.approx(LAST_S + since_s, abs=0.005)
 
 
 def test_noise_that_drowns_the_beats_is_no_arrest():

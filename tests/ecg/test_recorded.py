@@ -92,3 +92,16 @@ def test_a_true_alarm_of_the_ward_is_raised(name):
 @pytest.mark.parametrize("name", ["a134s", "a608s", "a778s", "b184s"])
 def test_a_false_alarm_of_the_ward_is_withheld(name):
     assert not alarms.is_raised(alarms.KINDS[name[0]], bedside(f"cinc2015/{name}"))
+
+
+def test_a_recorder_that_is_unclipped_raises_signal_lost_alone():
+    samples = alarms.read_samples(shared("samples/reported/edf_recorder_unclipped.edf"))
+    assert [spell.kind for spell in alarms.spells_of(samples)] == ["signal_lost"]
+
+
+@pytest.mark.parametrize("number", [116, 208])
+def test_an_amplifier_that_saturates_raises_no_pause_and_no_arrest(number):
+    ecg = record(number).leads[0, 1300 * qrs.RATE_HZ : 1450 * qrs.RATE_HZ]
+    kinds = {spell.kind for spell in alarms.spells_of(qrs.samples_of(ecg, qrs.RATE_HZ))}
+    assert "poor_signal" in kinds
+    assert kinds <= set(alarms.UNJUDGED)
