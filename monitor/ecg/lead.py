@@ -46,16 +46,16 @@ HIDING_RR = 1.5  # an interval this much longer than usual has room for a beat
 SUSPECT_S = 2.5  # a longer interval is searched for signs that the lead was off
 JUMP_S = (1.0, 5.0)  # an overload is looked for from this long before the last beat to this after
 UNCLIPPED_JUMP = 1.0  # in swings. Movement makes smaller ones, which only delay an arrest
-WHOLE_BEAT_S = 0.3  # a longer break can hide a beat together with its T wave
-REMAINS_S = (0.1, 0.4)  # what a shorter one leaves of a beat lies this far before it and after
+WHOLE_QRS_S, WHOLE_BEAT_S = 0.03, 0.3  # longer breaks can hide a QRS, and its T wave as well
+QRS_REACH_S, T_WAVE_S = 0.1, 0.4  # how far from a break each of those may show
 
 
 class _Break(NamedTuple):
     start_s: float
     end_s: float
-    start: int
-    end: int
-    """The same in samples. Those that were skipped are not counted."""
+    before: int
+    after: int
+    """The samples between these two hold what is left of any beat that it hid."""
 
 
 @dataclass
@@ -159,7 +159,10 @@ class LeadReader:
             self._hear(self.now_s)
             self._distinct_s = self.now_s
         else:
-            self._breaks.append(_Break(self._stopped_s, self.now_s, self._stopped, self._count))
+            reach_s = T_WAVE_S if break_s > WHOLE_QRS_S else QRS_REACH_S
+            before = self._stopped - round(QRS_REACH_S * self._rate_hz)
+            after = self._count + round(reach_s * self._rate_hz)
+            self._breaks.append(_Break(self._stopped_s, self.now_s, before, after))
             if self._stopped_s - self._distinct_s < AFTERMATH_S:  # it may have cut a run of them
                 self._distinct_s = self.now_s
         self._peaks = PeakFinder(self._rate_hz, self.now_s)
@@ -266,13 +269,10 @@ class LeadReader:
     def _weigh_breaks(self, count: int) -> None:
         """Time the silence from a break that may have hidden a beat. Only one break may do that,
         so that a link that keeps dropping samples cannot put the alarm off for ever."""
-        ahead, behind = (round(each * self._rate_hz) for each in REMAINS_S)
-        while self._breaks and self._breaks[0].end + behind <= count:
+        while self._breaks and self._breaks[0].after <= count:
             gap = self._breaks.popleft()
             if self._could_excuse(gap) and self._before:
-                around = self._samples(
-                    gap.end + behind, (ahead + gap.end - gap.start + behind) / self._rate_hz
-                )
+                around = self._samples(gap.after, (gap.after - gap.before) / self._rate_hz)
                 is_long = gap.end_s - gap.start_s > WHOLE_BEAT_S
                 if is_long or has_wave(around, self._rate_hz, self._before):
                     self._heard_s, self._silence.excused = gap.end_s, True

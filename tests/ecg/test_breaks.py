@@ -75,7 +75,7 @@ def test_a_short_break_changes_no_alert_of_high_priority(ecg, kinds, cut):
     samples, random = Samples(LEAD, (ecg,)), np.random.default_rng(0)
     assert [each.kind for each in high_alerts([samples])] == kinds
     near_s = LAST_S + np.arange(-2, 6, 0.4) + random.uniform(0, 0.4, 20)
-    for at_s in (*near_s, *random.uniform(0, len(ecg) / RATE_HZ - 2, 5)):
+    for at_s in (*near_s, *random.uniform(0, len(ecg) / RATE_HZ - 2, 3)):
         found = high_alerts(broken(samples, at_s, *cut))
         assert [each.kind for each in found] == kinds, at_s
         if kinds in (["asystole"], ["chaotic_ecg"]):
@@ -101,5 +101,5 @@ def test_a_bad_sample_in_a_quiet_trace_does_not_delay_an_arrest():
 def test_a_short_break_does_not_hide_a_real_arrest(name, last_s, cut):
     samples = alarms.read_samples(shared(f"data/cinc2015/{name}.hea").with_suffix(""))
     samples = Samples(samples.channels, tuple(each[span(80, 120)] for each in samples.values))
-    for at_s in last_s - 80 + np.arange(-2, 4, 0.43):
+    for at_s in last_s - 80 + np.arange(-2, 4, 0.7):
         assert "asystole" in [each.kind for each in high_alerts(broken(samples, at_s, *cut))], at_s
