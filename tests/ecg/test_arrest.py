@@ -134,7 +134,7 @@ def test_a_recorder_that_is_unclipped_is_lost_even_once_it_has_settled(height_mv
 
 @pytest.mark.parametrize(
     ("after_s", "height_mv", "decay_s"),
-    [(0.5, 1.0, 1.5), (0.5, 2.5, 0.2), (1.8, 2.5, 1.0), (8.0, 20.0, 1.0)],
+    [(0.5, 1.0, 1.5), (0.5, 6.0, 0.3), (1.8, 2.5, 1.0), (8.0, 20.0, 1.0)],
     ids=["small", "brief", "after a beat was due", "after the alarm"],
 )
 def test_another_jump_does_not_hide_an_arrest(after_s, height_mv, decay_s):
