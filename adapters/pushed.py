@@ -117,9 +117,11 @@ def as_samples(samples: ArrayLike, rate_hz: float, signal: str | Sequence[str]) 
             f"samples of shape {table.shape} do not fit signal={signal!r}; "
             "give a row for each moment, and a column for each channel"
         )
+    labels = [kind.upper() for kind in kinds]
+    kinds = ["other" if kind == "acc" else kind for kind in kinds]  # an accelerometer's axis
     if kinds[0] == "other" or not set(kinds) <= set(get_args(ChannelKind)):
         raise InputError(f"signal must be 'ecg', 'ppg' or 'pressure', not {signal!r}")
-    channels = tuple(Channel(kind.upper(), kind, rate_hz) for kind in kinds)
+    channels = tuple(Channel(*each, rate_hz) for each in zip(labels, kinds, strict=True))
     return Samples(channels, tuple(np.array(column, order="C") for column in columns))
 
 

@@ -1,4 +1,4 @@
-"""Scores the pulse detector on MIMIC PERform AF, beside NeuroKit2's, and under added movement."""
+"""Scores the pulse detector on MIMIC PERform AF, beside NeuroKit2's, and on moving wrists."""
 
 import argparse
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +13,8 @@ import rrwatch
 from adapters.files.formats import read_waveform
 from adapters.files.settings import FileSettings
 from benchmarks.timing import Stopwatch
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
+from monitor.feed import Samples
 
 TOLERANCE_S = 0.15
 DELAYS_S = np.arange(-0.2, 1.0, 0.01)
@@ -22,6 +23,8 @@ MOVEMENT_BANDS_HZ = ((0.3, 2.0), (0.5, 4.0), (1.0, 8.0), (1.2, 2.4))
 MOVEMENT_SIZES = (0.5, 1.0, 2.0, 5.0)  # as a multiple of the pulse's SD
 STILL_S, MOVING_S = 60, 300
 SEED = 3
+# The limits of quality were chosen on these subjects of the Signal Processing Cup.
+DESIGN_WRISTS = ("DATA_01", "DATA_03", "DATA_05", "TEST_S01", "TEST_S03")
 
 
 class PulseRecord(NamedTuple):
@@ -44,6 +47,15 @@ class Outcome(NamedTuple):
     beats_s: Floats
     af_share: float
     unjudged_share: float
+
+
+class WristOutcome(NamedTuple):
+    has_af: bool
+    unjudged_share: float
+    errors_bpm: Floats
+    """The size of the rate's error in each of the reference's windows that holds two beats."""
+    is_judged: Bools
+    """For each of these windows, whether the signal was good throughout."""
 
 
 def mimic_pulse(header: Path) -> PulseRecord:
@@ -71,6 +83,30 @@ def judge_by_neurokit(patient: PulseRecord) -> Outcome:
     return _outcome(patient, beats_s, rrwatch.Engine(unit="s").push(np.diff(beats_s), beats_s[1:]))
 
 
+def judge_wrist(header: Path, sensor: str, with_accelerometer: bool) -> WristOutcome:
+    """`sensor` is PPG1 or PPG2."""
+    recording = read_waveform(header, FileSettings(signal="ppg"))
+    assert recording
+    blocks = [each.values for each in recording.decoded() if isinstance(each, Samples)]
+    columns = map(np.concatenate, zip(*blocks, strict=True))
+    values = dict(zip((each.label for each in recording.channels), columns, strict=True))
+    axes = [values[f"Acc{axis}"] for axis in "XYZ" if with_accelerometer]
+    pulse, rate_hz = values[sensor], recording.channels[0].rate_hz
+    engine, kinds = rrwatch.Engine(), ["ppg"] + ["acc"] * len(axes)
+    events = engine.push_waveform(np.column_stack([pulse, *axes]), rate_hz, kinds) + engine.finish()
+    time_s = np.arange(0, len(pulse) / rate_hz, 0.1)
+    is_unjudged = _is_on(UNJUDGED, events, time_s)
+
+    beats_s, errors_bpm, is_judged = rrwatch.find_beats(pulse, rate_hz, "ppg"), [], []
+    reference = np.loadtxt(header.with_suffix(".rate.csv"), delimiter=",", skiprows=1)
+    for start_s, end_s, rate_bpm in reference:
+        if len(inside_s := beats_s[(beats_s >= start_s) & (beats_s < end_s)]) > 1:
+            errors_bpm.append(abs(60 / np.diff(inside_s).mean() - rate_bpm))
+            is_judged.append(not is_unjudged[(time_s >= start_s) & (time_s < end_s)].any())
+    has_af = any(each["type"] == "alert" and each["kind"] == "af" for each in events)
+    return WristOutcome(has_af, is_unjudged.mean(), np.array(errors_bpm), np.array(is_judged))
+
+
 def beat_f1(found_s: Floats, true_s: Floats) -> float:
     """In per cent, at the best constant delay. No beat is matched twice."""
     if len(found_s) < 2:
@@ -85,13 +121,16 @@ def beat_f1(found_s: Floats, true_s: Floats) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.pulse", description=__doc__)
-    parser.add_argument("data", type=Path, help="a folder that holds mimic/")
-    folder = parser.parse_args().data / "mimic"
+    parser.add_argument("data", type=Path, help="a folder that holds mimic/ and troika/")
+    data = parser.parse_args().data
+    folder = data / "mimic"
     patients = [mimic_pulse(header) for header in sorted(folder.glob("*.hea"))]
     if not patients:
         parser.error(f"{folder} holds no record")
     _print_accuracy(patients)
     _print_movement([each for each in patients if each.held_out and not each.in_af])
+    if wrists := sorted((data / "troika").glob("*.hea")):
+        _print_wrists(wrists)
     _print_speed(patients)
 
 
@@ -127,6 +166,26 @@ def _print_movement(patients: list[PulseRecord]) -> None:
         false, peer_false = (sum(each.af_share > 0 for each in way) for way in (ours, peer))
         unjudged = 100 * np.mean([each.unjudged_share for each in ours])
         print(f"| {size:g} SD | {len(trials)} | {false} | {unjudged:.0f} | {peer_false} |")
+
+
+def _print_wrists(headers: list[Path]) -> None:
+    print("\n| Wrists | Accelerometer | Trials | With false AF | Unjudged % ", end="")
+    print("| Rate error, judged | Rate error, all |\n" + "|---" * 7 + "|")
+    for is_design, with_accelerometer in product((False, True), repeat=2):
+        chosen = [each for each in headers if each.name.startswith(DESIGN_WRISTS) == is_design]
+        trials = [judge_wrist(*of, with_accelerometer) for of in product(chosen, ("PPG1", "PPG2"))]
+        if not trials:
+            continue
+        has_af, unjudged, errors, judged = zip(*trials, strict=True)
+        errors_bpm, is_judged = np.concatenate(errors), np.concatenate(judged)
+        group = "in-sample" if is_design else "held out"
+        used = "yes" if with_accelerometer else "no"
+        _print_row(
+            f"{len(chosen)} {group} | {used} | {len(trials)} | {sum(has_af)}",
+            100 * float(np.mean(unjudged)),
+            errors_bpm[is_judged].mean() if is_judged.any() else np.nan,
+            errors_bpm.mean(),
+        )
 
 
 def _print_speed(patients: list[PulseRecord]) -> None:
@@ -169,15 +228,16 @@ def _neurokit_beats_s(patient: PulseRecord) -> Floats:
 
 def _outcome(patient: PulseRecord, beats_s: Floats, events: list[dict[str, Any]]) -> Outcome:
     time_s = np.arange(0, len(patient.pulse) / patient.rate_hz, 0.1)
+    af, unjudged = (float(_is_on(kinds, events, time_s).mean()) for kinds in (["af"], UNJUDGED))
+    return Outcome(beats_s, af, unjudged)
 
-    def share(kinds: Sequence[str]) -> float:
-        is_on = {kind: np.zeros(len(time_s), np.bool_) for kind in kinds}
-        for event in events:
-            if event["type"] == "alert" and event["kind"] in kinds:
-                is_on[event["kind"]][time_s >= event["time"]] = event["state"] != "cleared"
-        return float(np.any([*is_on.values()], axis=0).mean())
 
-    return Outcome(beats_s, share(["af"]), share(UNJUDGED))
+def _is_on(kinds: Sequence[str], events: list[dict[str, Any]], time_s: Floats) -> Bools:
+    is_on = {kind: np.zeros(len(time_s), np.bool_) for kind in kinds}
+    for event in events:
+        if event["type"] == "alert" and event["kind"] in kinds:
+            is_on[event["kind"]][time_s >= event["time"]] = event["state"] != "cleared"
+    return np.asarray(np.any([*is_on.values()], axis=0))
 
 
 def _score(

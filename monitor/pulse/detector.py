@@ -18,6 +18,8 @@ LEARN_SLOPES = round(LEARN_S * SLOPE_HZ)
 APART_FRAMES = 4  # a peak of probability is the highest this far to each side
 LAG_FRAMES = DELAY_FRAMES + APART_FRAMES
 SNAP_SLOPES = 3  # the steepest point is looked for this far from where the network expects it
+SHAPE_SLOPES = 12  # a pulse's shape is its slope this far to each side of the upstroke
+FALL_SLOPES = 20  # its steepest fall is looked for this far after the upstroke
 BEAT_PROBABILITY = 0.35
 FAINT_PROBABILITY = 0.05  # a lower peak is ignored, and not counted as a possibly missed beat
 # A slipped sensor looks like a pause of the heart, so no interval may be as long as a pause.
@@ -35,6 +37,10 @@ class Pulse(NamedTuple):
     """The same for whichever of the interval's two pulses is less sure."""
     known_s: float
     """The end of the samples that it took to find this pulse."""
+    fall: float
+    """The steepest fall as a share of the rise, up to 1: about 0.5 for a finger, 1 for a sine."""
+    change: float
+    """How far its shape is from the last pulse's: 0 for the same, and 1 for an unrelated one."""
 
 
 class PulseDetector:
@@ -73,7 +79,9 @@ class PulseDetector:
         # The next frame to be judged, and what is known from APART_FRAMES before it onwards.
         self._frame = -DELAY_FRAMES
         self._probability = np.zeros(APART_FRAMES)
-        self._upright_slope = np.zeros(LAG_FRAMES * SLOPES_PER_FRAME)
+        # The slope starts earlier by SHAPE_SLOPES.
+        self._upright_slope = np.zeros(SHAPE_SLOPES + LAG_FRAMES * SLOPES_PER_FRAME)
+        self._last_shape = np.zeros(2 * SHAPE_SLOPES + 1)
         self._missed = 0.0  # the probability that a beat was missed since the last pulse
         self._last_s, self._last_height = -np.inf, 0.0
 
@@ -109,7 +117,7 @@ class PulseDetector:
         probability = np.concatenate((self._probability, self._network.push(levelled)))
         upright_slope = np.concatenate((self._upright_slope, slope))
         first = self._frame - APART_FRAMES
-        peaks = _peaks(probability, upright_slope, first).tolist()
+        peaks = _peaks(probability, upright_slope[SHAPE_SLOPES:], first).tolist()
         judged = max(len(probability) - 2 * APART_FRAMES, 0)
         self._frame += judged
         self._probability = probability[judged:]
@@ -120,15 +128,18 @@ class PulseDetector:
             if height < BEAT_PROBABILITY:
                 self._missed += (1 - self._missed) * height
             else:
-                pulses.append(self._accept(int(frame), self._start_s + time_s, height))
+                upstroke = round(time_s * SLOPE_HZ) - first * SLOPES_PER_FRAME + SHAPE_SLOPES
+                form = _form(upright_slope, upstroke, self._last_shape)
+                pulses.append(self._accept(int(frame), self._start_s + time_s, height, form))
         return pulses
 
-    def _accept(self, frame: int, time_s: float, height: float) -> Pulse:
+    def _accept(self, frame: int, time_s: float, height: float, form: tuple[float, float]) -> Pulse:
         waited_s, none_missed = time_s - self._last_s, 1 - self._missed
         rr_s = waited_s if waited_s <= LONGEST_INTERVAL_S else None
         interval_doubt = 1 - min(height, self._last_height) * none_missed
         self._last_s, self._last_height, self._missed = time_s, height, 0.0
-        return Pulse(time_s, rr_s, 1 - height * none_missed, interval_doubt, self._known_s(frame))
+        doubt = 1 - height * none_missed
+        return Pulse(time_s, rr_s, doubt, interval_doubt, self._known_s(frame), *form)
 
     def _known_s(self, frame: int) -> float:
         slopes = max((frame + LAG_FRAMES + 1) * SLOPES_PER_FRAME, self._slopes_to_learn)
@@ -156,6 +167,27 @@ def _peaks(probability: Floats, slope: Floats, first: int) -> Floats:
             peaks[count, 1] = max((first + i) * SLOPES_PER_FRAME + offset, 0.0) / SLOPE_HZ
             count += 1
     return peaks[:count]
+
+
+@kernel
+def _form(slope: Floats, upstroke: int, last_shape: Floats) -> tuple[float, float]:
+    """A pulse's `fall` and `change`. Its shape, scaled to length 1, replaces `last_shape`."""
+    rise = fall = squares = alike = 0.0
+    for i in range(upstroke, upstroke + FALL_SLOPES + 1):
+        fall = max(fall, -slope[i])
+    for i in range(upstroke - SNAP_SLOPES, upstroke + SNAP_SLOPES + 1):
+        rise = max(rise, slope[i])
+    shape = slope[upstroke - SHAPE_SLOPES : upstroke + SHAPE_SLOPES + 1]
+    for value in shape:
+        squares += value * value
+    if rise == 0 or squares == 0:
+        return 1.0, 1.0
+    is_first = not last_shape.any()
+    for i in range(len(shape)):
+        scaled = shape[i] / squares**0.5
+        alike += scaled * last_shape[i]
+        last_shape[i] = scaled
+    return min(fall / rise, 1.0), 0.0 if is_first else 1 - alike
 
 
 @kernel

@@ -6,15 +6,13 @@ from monitor.arrays import Floats
 from monitor.feed import Channel, Detected, Gap, Signal
 from monitor.finder_output import GOOD, FinderOutput
 from monitor.pulse.detector import LONGEST_INTERVAL_S, Pulse, PulseDetector
+from monitor.pulse.movement import Accelerometer
+from monitor.pulse.quality import PulseQuality
 
 BLOCK_SAMPLES = 1 << 15  # bounds the working memory, however much is pushed at once
 
 LOST_AFTER_S = 5.0
 LONG_BREAK_S = 2.0  # time enough to move the sensor
-# The signal is poor while a running mean of the doubt about each interval is high. The mean is
-# short, since a few jittered intervals in every burst of movement would add up to AF.
-SMOOTHING = 0.2
-POOR_ABOVE, GOOD_BELOW = 0.14, 0.07
 
 UNCLEAR = Signal("poor", "the pulse is unclear: movement, a loose sensor or cold skin")
 NO_PULSE = Signal("lost", "the sensor shows no pulse")
@@ -30,13 +28,16 @@ class PulseBeatFinder:
         self._kind = channels[0].kind
         self._detector = PulseDetector.of_channel(channels[0], start_s)
         self._output = FinderOutput()
-        self._doubt = self._last_doubt = 0.0
+        self._accelerometer = Accelerometer(channels, start_s)
+        self._quality = PulseQuality()
         self._heard_s = start_s  # the last pulse, or else the start of this run of samples
 
     def push(self, values: Sequence[Floats]) -> list[Detected]:
         """Take the next values of every channel."""
+        self._accelerometer.push(values)
         for first in range(0, len(values[0]), BLOCK_SAMPLES):
             self._take(self._detector.push(values[0][first : first + BLOCK_SAMPLES]))
+        self._accelerometer.forget(self._detector.settled_s)
         return self._output.hand_over()
 
     def skip(self, duration_s: float, reason: str, same_leads: bool = False) -> list[Detected]:
@@ -44,6 +45,7 @@ class PulseBeatFinder:
         found = self.finish()
         self._detector.skip(duration_s, same_sensor=duration_s < LONG_BREAK_S)
         self._heard_s = self._detector.now_s
+        self._accelerometer.restart(self._detector.now_s)
         return [*found, Gap(reason, duration_s)]
 
     def finish(self) -> list[Detected]:
@@ -64,12 +66,11 @@ class PulseBeatFinder:
             self._output.announce(NO_PULSE)
 
     def _take_pulse(self, pulse: Pulse) -> None:
-        # One doubtful pulse alone is a weak beat, as in AF or ectopy. Movement spoils several.
-        self._doubt += SMOOTHING * (min(pulse.doubt, self._last_doubt) - self._doubt)
+        self._quality.add(pulse)
         if pulse.rr_s is not None:
-            limit = POOR_ABOVE if self._output.signal == GOOD else GOOD_BELOW
-            self._output.announce(UNCLEAR if self._doubt > limit else GOOD)
+            is_poor = self._quality.is_poor(self._accelerometer.is_moving(pulse.time_s))
+            self._output.announce(UNCLEAR if is_poor else GOOD)
             self._output.add_interval(pulse.rr_s, pulse.time_s, self._kind)
         elif (silent_s := pulse.time_s - self._heard_s) > LONGEST_INTERVAL_S:
             self._output.add(Gap("no pulse", silent_s))
-        self._heard_s, self._last_doubt = pulse.time_s, pulse.doubt
+        self._heard_s = pulse.time_s

@@ -10,6 +10,7 @@ from monitor.kernel import kernel
 SLOPE_HZ = 50
 REACH_S = 0.085  # of the smoothing window, to each side. It halves a wave of 7 Hz
 LEARN_S = 4.0  # the first polarity and gain are taken from this much
+SETTLE_S = 0.5  # a sensor's first samples may be far off its level, so they give no polarity
 
 QUICK_S, SLOW_S = 1.0, 8.0  # how long the two running sizes of the slope remember
 LARGEST = 8.0  # a slope counts for no more than this many times the running size
@@ -53,15 +54,18 @@ class Leveller:
         self._sizes = np.array([size, size])
         self._polarity = None
         if not upright:
-            fall, drift, rise = np.quantile(opening, (0.03, 0.5, 0.97))
+            settled = opening[round(SETTLE_S * SLOPE_HZ) :]
+            fall, drift, rise = np.quantile(settled, (0.03, 0.5, 0.97))
             sign = 1.0 if rise - drift >= drift - fall else -1.0
             self._polarity = np.array([sign, 0.0, 0.0, 0.0])
 
     def push(self, slope: Floats) -> tuple[Floats, Floats]:
         """The upright slope, and a row of the two multiples for each of its values."""
+        multiples = _level(slope, self._sizes)
         if self._polarity is not None:
-            slope = _turn_upright(slope, self._polarity)
-        return slope, _level(slope, self._sizes)
+            signs = _signs(multiples[:, 1].copy(), self._polarity)
+            slope, multiples = signs * slope, signs[:, None] * multiples
+        return slope, 4 * multiples / (np.abs(multiples) + 4)
 
 
 @kernel
@@ -93,22 +97,23 @@ def _resample(samples: Floats, dropped: int, made: int, rate_hz: float) -> Float
 
 
 @kernel
-def _turn_upright(slope: Floats, state: Floats) -> Floats:
-    upright = np.empty(len(slope))
+def _signs(multiples: Floats, state: Floats) -> Floats:
+    """What turns each value upright."""
+    signs = np.empty(len(multiples))
     sign, rise, fall, lead_s = state
     kept = 1 - 1 / (STEEPEST_S * SLOPE_HZ)
-    for i in range(len(slope)):
-        upright[i] = sign * slope[i]
-        if slope[i] == 0:
+    for i in range(len(multiples)):
+        signs[i] = sign
+        if multiples[i] == 0:
             continue
-        most = rise + fall if rise + fall > 0 else np.inf  # so that a spike is soon forgotten
-        rise = max(rise * kept, min(upright[i], most))
-        fall = max(fall * kept, min(-upright[i], most))
+        # The limit keeps a spike or a step from outweighing the pulses that follow it.
+        rise = max(rise * kept, min(sign * multiples[i], LARGEST))
+        fall = max(fall * kept, min(-sign * multiples[i], LARGEST))
         lead_s = min(lead_s + (rise - fall) / (rise + fall) / SLOPE_HZ, MOST_LEAD_S)
         if lead_s < TURN_OVER_S:
             sign, rise, fall, lead_s = -sign, fall, rise, 0.0
     state[0], state[1], state[2], state[3] = sign, rise, fall, lead_s
-    return upright
+    return signs
 
 
 @kernel
@@ -124,11 +129,6 @@ def _level(slope: Floats, sizes: Floats) -> Floats:
         quick += (min(size, LARGEST * quick) - quick) / (QUICK_S * SLOPE_HZ)
         slow += (min(size, LARGEST * slow) - slow) / (SLOW_S * SLOPE_HZ)
         slow = min(max(slow, quick / LARGEST), quick * LARGEST**2)
-        rows[i, 0], rows[i, 1] = _squash(slope[i] / quick), _squash(slope[i] / slow)
+        rows[i, 0], rows[i, 1] = slope[i] / quick, slope[i] / slow
     sizes[0], sizes[1] = quick, slow
     return rows
-
-
-@kernel
-def _squash(value: float) -> float:
-    return 4 * value / (abs(value) + 4)

@@ -8,12 +8,13 @@ from scipy import signal
 
 import rrwatch
 from adapters.pulse_simulator import Finger, simulate_pulse
-from adapters.simulator import Patient, simulate
-from benchmarks.pulse import beat_f1, judge, mimic_pulse
+from adapters.simulator import Patient, fibrillation_ms, simulate
+from benchmarks.pulse import beat_f1, judge, judge_wrist, mimic_pulse
 from monitor.errors import InputError
 from monitor.feed import Beats, Channel, Gap, Signal
 from monitor.pulse.detector import PulseDetector
 from monitor.pulse.finder import PulseBeatFinder
+from monitor.pulse.movement import Accelerometer
 from monitor.pulse.network import SPACINGS, PulseNetwork, shipped_weights
 from tests.support import shared
 
@@ -44,8 +45,8 @@ def one_by_one(items):
     return flat
 
 
-def raised(samples):
-    events = rrwatch.Engine().push_waveform(samples, RATE_HZ, signal="ppg")
+def raised(samples, signal="ppg"):
+    events = rrwatch.Engine().push_waveform(samples, RATE_HZ, signal)
     return {e["kind"] for e in events if e["type"] == "alert" and e["state"] == "raised"}
 
 
@@ -99,6 +100,35 @@ def test_a_change_of_polarity_or_gain_is_followed(change):
 def test_a_deep_notch_is_no_second_beat():
     notched = simulate_pulse(SINUS_S, RATE_HZ, finger=Finger(fall_s=0.15, echo=0.45))
     assert len(times_s(notched)) == len(SINUS_S)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("start", [[-200, -20], [500], [-3000] * 5], ids=str)
+def test_a_sensors_start_up_samples_cost_no_beat(start, sign):
+    samples = sign * SINUS[:1500]
+    true_s = times_s(samples)
+    samples[: len(start)] = start
+    np.testing.assert_allclose(times_s(samples), true_s, atol=0.005)
+
+
+@pytest.mark.parametrize("step", [300, -300])
+def test_a_jump_in_level_does_not_turn_the_pulse_over(step):
+    found_s, true_s = times_s(SINUS + step * (np.arange(len(SINUS)) > 2000)), times_s(SINUS)
+    np.testing.assert_allclose(found_s[found_s > 44], true_s[true_s > 44], atol=1e-3)
+
+
+def narrow(beats_s):
+    """A spike, an undershoot and a rebound, as from a sensor with a band-pass amplifier."""
+    since_s = np.arange(0, beats_s[-1] + 1, 1 / RATE_HZ)[:, None] - beats_s
+    waves = ((1, 0, 0.05), (-0.45, 0.15, 0.06), (0.1, 0.32, 0.05))
+    return sum(size * np.exp(-0.5 * ((since_s - at) / sd) ** 2) for size, at, sd in waves).sum(1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_narrow_pulses_with_an_undershoot_are_read(sign):
+    [beats] = found(sign * narrow(SINUS_S))
+    np.testing.assert_allclose(beats.rr_ms, np.diff(SINUS_S) * 1000, atol=10)
+    assert "af" in raised(sign * narrow(AF_S))
 
 
 TROUBLED = (SINUS + 2 * movement((0.5, 4), 0) * (np.arange(len(SINUS)) > 2000))[:3000]
@@ -184,6 +214,69 @@ def test_a_short_burst_of_movement_is_poor_signal_for_a_short_time():
     assert 44 < during.time_s[-1] < 54
 
 
+def running(rate_bpm, seed):
+    """A steady, smooth pulse, joined after 10 s by strides at nearly its rate."""
+    time_s = np.arange(len(SINUS)) / RATE_HZ
+    phase = 2 * np.pi * rate_bpm / 60 * time_s
+    strides = movement((rate_bpm / 60 - 0.3, rate_bpm / 60 + 0.6), seed)
+    return np.sin(phase) + 0.2 * np.sin(2 * phase) + 0.5 * strides / strides.std() * (time_s > 10)
+
+
+@pytest.mark.parametrize("rate_bpm", [110, 135, 160])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_runner_has_poor_signal_and_no_af(rate_bpm, seed):
+    assert raised(running(rate_bpm, seed)) - {"tachycardia"} == {"poor_signal"}
+
+
+def test_fast_af_is_not_taken_for_movement():
+    rr_ms = fibrillation_ms(480, 300, np.random.default_rng(0))
+    assert raised(simulate_pulse(rr_ms.cumsum() / 1000, RATE_HZ)) - {"tachycardia"} == {"af"}
+
+
+SWING = np.sin(2 * np.pi * 1.3 * np.arange(len(SINUS)) / RATE_HZ)
+SHAKEN = SINUS + 0.25 * movement((1, 3), seed=1)
+
+
+@pytest.mark.parametrize(
+    ("pulse", "acceleration", "expected"),
+    [
+        (SHAKEN, 1 + SWING, {"poor_signal"}),
+        (SHAKEN, -9810 + 9810 * SWING, {"poor_signal"}),
+        (SHAKEN, 1 + 0.02 * SWING, set()),
+        (SHAKEN, 0.02 * SWING, set()),
+        (SHAKEN, np.nan * SWING, set()),
+        (SINUS, 1 + SWING, set()),
+    ],
+    ids=["moving", "another unit", "still", "still, without gravity", "broken", "a clean pulse"],
+)
+def test_an_accelerometer_tells_why_the_shape_changes(pulse, acceleration, expected):
+    assert raised(np.column_stack([pulse, acceleration]), ["ppg", "acc"]) == expected
+
+
+@pytest.mark.parametrize("label", ["AccX", "ACC_Y", "accel z", "Acceleration", "Vaccine", "Resp"])
+def test_an_accelerometer_is_known_by_its_label(label):
+    accelerometer = Accelerometer([Channel(label, "other", RATE_HZ)], 0.0)
+    accelerometer.push([1 + SWING])
+    assert accelerometer.is_moving(10.0) == (label not in ("Vaccine", "Resp"))
+
+
+@pytest.mark.parametrize("chunks", [1, 7, 400])
+def test_an_accelerometer_keeps_time_at_its_own_rate_and_through_a_break(chunks):
+    channels = [Channel("PPG", "ppg", RATE_HZ), Channel("AccX", "other", RATE_HZ / 2)]
+    finder = PulseBeatFinder(channels, start_s=100.0)
+    finder.push([SINUS[:500], np.ones(250)])
+    finder.skip(30.0, "link")
+    moving = np.abs(np.arange(2000) / 25 - 40) < 10
+    values = SHAKEN[:4000], 1 + SWING[:4000:2] * moving
+    items = []
+    for chunk in zip(*(np.array_split(each, chunks) for each in values), strict=True):
+        items += finder.push(chunk)
+    flat = one_by_one(items)
+    changes_s = [flat[i + 1][1] for i, each in enumerate(flat) if isinstance(each, Signal)]
+    assert 170 < changes_s[0] < 175  # it moves from 170 s to 190 s
+    assert 187 < changes_s[-1] < 193
+
+
 @pytest.mark.parametrize("share", [0.05, 0.25])
 def test_early_beats_that_leave_no_pulse_are_neither_af_nor_a_pause(share):
     heart = simulate("ectopy", Patient(mean_rr_ms=1000, ectopic_share=share), 400, seed=3)
@@ -207,3 +300,27 @@ def test_real_patients(name, lowest_f1):
     assert beat_f1(outcome.beats_s, pulse.ecg_beats_s) > lowest_f1
     assert outcome.af_share > 0.95 if pulse.in_af else outcome.af_share == 0
     assert outcome.unjudged_share < 0.08
+
+
+@pytest.mark.parametrize("with_accelerometer", [False, True])
+def test_a_real_runner(with_accelerometer):
+    outcome = judge_wrist(shared("data/troika/DATA_05_TYPE02.hea"), "PPG1", with_accelerometer)
+    assert not outcome.has_af
+    assert outcome.is_judged.sum() >= 5
+    assert outcome.errors_bpm[outcome.is_judged].mean() < 3
+
+
+@pytest.mark.parametrize(
+    ("name", "rate_hz", "column", "count"),
+    [("pulsesensor_narrow.csv", 100, 1, 61), ("max30102_startup.log", 25, 0, 57)],
+)
+def test_reported_sensors(name, rate_hz, column, count):
+    path = shared(f"samples/reported/{name}")
+    samples = np.loadtxt(path, delimiter=",", skiprows=column, usecols=column)
+    assert len(rrwatch.find_beats(samples, rate_hz, "ppg")) - 1 == count
+
+
+def test_the_reported_runner():
+    path = shared("samples/reported/wrist_running.csv")
+    samples = np.loadtxt(path, delimiter=",", skiprows=1, usecols=1)
+    assert raised(samples) - {"tachycardia"} == {"poor_signal"}

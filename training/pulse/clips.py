@@ -4,7 +4,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.pulse.network import DELAY_FRAMES, INPUTS, SLOPES_PER_FRAME
-from monitor.pulse.slope import LEARN_S, SLOPE_HZ, Leveller
+from monitor.pulse.slope import LEARN_S, REACH_S, SLOPE_HZ, Leveller
 from training.pulse.examples import PulseExample
 
 LENGTH = 1024  # values of the slope
@@ -32,9 +32,15 @@ def clip(example: PulseExample, random: np.random.Generator) -> tuple[Floats, Fl
         upstrokes_s = upstrokes_s[np.interp(upstrokes_s, TIME_S, off) < 0.5]
     if random.random() < 0.35:  # movement
         slope += size * 10 ** random.uniform(-0.7, 0.9) * _noise(random) * _stretch(random)
+    if random.random() < 0.15:  # walking or running
+        slope += size * 10 ** random.uniform(-0.4, 0.6) * _strides(random) * _stretch(random)
     if random.random() < 0.15:  # breathing
         phase = 2 * np.pi * (random.uniform(0.1, 0.5) * TIME_S + random.random())
         slope += size * random.uniform(0, 1.5) * np.sin(phase)
+    if random.random() < 0.15:  # the level jumps, as when the sensor starts
+        jump_s = random.uniform(0, random.choice((0.1, TIME_S[-1])))
+        height = size * 10 ** random.uniform(1.3, 3) * random.choice((-1, 1))
+        slope += height * (1 - ((TIME_S - jump_s) / REACH_S) ** 2).clip(0) ** 4
     if random.random() < 0.15:  # the gain changes
         slope[random.integers(LENGTH) :] *= 10 ** random.uniform(-1, 1)
 
@@ -49,6 +55,21 @@ def clip(example: PulseExample, random: np.random.Generator) -> tuple[Floats, Fl
 def _stretch(random: np.random.Generator) -> np.typing.NDArray[np.bool_]:
     middle_s, reach_s = random.uniform(0, TIME_S[-1]), np.exp(random.uniform(-0.5, 3.5))
     return np.asarray(np.abs(TIME_S - middle_s) < reach_s)
+
+
+def _strides(random: np.random.Generator) -> Floats:
+    """Of SD 1: the swing of an arm and its harmonics, each of which swells and fades."""
+
+    def wander() -> Floats:
+        return np.interp(TIME_S, np.arange(22), random.normal(size=22))
+
+    stride_hz = random.uniform(0.7, 1.6) * (1 + random.uniform(0, 0.1) * wander())
+    phase = 2 * np.pi * stride_hz.cumsum() / SLOPE_HZ
+    strides = np.zeros(LENGTH)
+    for harmonic, size in enumerate(random.random(3) * (0.7, 1, 0.4), 1):
+        swell = np.exp(random.uniform(0.1, 0.6) * wander())
+        strides += size * swell * np.sin(harmonic * phase + random.uniform(0, 2 * np.pi))
+    return strides / float(strides.std())
 
 
 def _noise(random: np.random.Generator) -> Floats:

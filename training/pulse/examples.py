@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
 import rrwatch
 from adapters.pulse_simulator import Finger, simulate_pulse
@@ -19,6 +20,7 @@ SNAP_S = 0.06  # an upstroke this near to where the ECG expects one is that beat
 LEADS_AGREE_S = 0.1
 LONGEST_RR_S = 2.5  # a longer one may hide beats that both leads lost
 SIMULATED_S = 60.0
+EDGE_DELAYS_S = np.arange(-0.1, 0.3, 0.01)  # from an upstroke to its steepest edge, once filtered
 
 
 class PulseExample(NamedTuple):
@@ -59,7 +61,7 @@ def simulated(random: np.random.Generator) -> PulseExample:
     finger = Finger(
         transit_s=0.0,
         rise_s=random.uniform(0.018, 0.05) * quickness,
-        fall_s=random.uniform(0.12, 0.6),
+        fall_s=random.uniform(0.2, 0.8) ** 2,
         echo=random.uniform(0, 0.7) ** 2,
         echo_s=random.uniform(0.22, 0.42) * quickness,
         filling_s=random.uniform(0.05, 0.5) * quickness,
@@ -70,6 +72,22 @@ def simulated(random: np.random.Generator) -> PulseExample:
     pulse = simulate_pulse(beats_s, SLOPE_HZ, int(random.integers(2**31)), finger)
     slope = Slope(SLOPE_HZ).push(pulse)
     return PulseExample(slope, _snapped(beats_s, slope), np.ones(len(slope), np.bool_))
+
+
+def filtered(example: PulseExample, random: np.random.Generator) -> PulseExample:
+    """As a sensor with a band-pass amplifier shows it: narrow, and with an undershoot.
+
+    Such a pulse may fall faster than it rises. The detector then turns it over, and times the fall.
+    """
+    corner, damping = 2 * np.pi * random.uniform(0.3, 1.6), random.uniform(0.35, 1.2)
+    high_pass = signal.bilinear([1, 0, 0], [1, 2 * damping * corner, corner**2], SLOPE_HZ)
+    low_pass = signal.butter(2, random.uniform(3, 12), fs=SLOPE_HZ)
+    slope = signal.lfilter(*low_pass, signal.lfilter(*high_pass, example.slope))
+    time_s = np.arange(len(slope)) / SLOPE_HZ
+    edges = np.median(np.interp(example.upstrokes_s + EDGE_DELAYS_S[:, None], time_s, slope), 1)
+    sign = 1 if edges.max() > -edges.min() * random.uniform(0.8, 1.25) else -1
+    expected_s = example.upstrokes_s + EDGE_DELAYS_S[np.argmax(sign * edges)]
+    return PulseExample(sign * slope, _snapped(expected_s, sign * slope), example.known)
 
 
 def _labelled(slope: Floats, beats_s: Floats, other_lead_s: Floats) -> PulseExample:

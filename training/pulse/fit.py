@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from monitor.pulse.network import INPUTS, SPACINGS, TAPS
 from training.fitting import SEED, FitJob, Recipe, Twin, descend
 from training.pulse.clips import clip
-from training.pulse.examples import PulseExample, recorded, simulated
+from training.pulse.examples import PulseExample, filtered, recorded, simulated
 
 STEPS = 8000
 WIDTH = 16
@@ -54,6 +54,8 @@ def fit(job: FitJob) -> PulseTwin:
 def _losses(twin: PulseTwin, examples: list[PulseExample]) -> Iterator[Tensor]:
     random = np.random.default_rng(SEED)
     made_up = [simulated(random) for _ in range(SIMULATED_EXAMPLES)]
+    examples = examples * 5 + [filtered(each, random) for each in examples]
+    made_up = made_up * 2 + [filtered(each, random) for each in made_up]
     while True:
         batch = [examples[i] for i in random.integers(len(examples), size=RECORDED_CLIPS)]
         batch += [made_up[i] for i in random.integers(len(made_up), size=SIMULATED_CLIPS)]
