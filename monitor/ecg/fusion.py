@@ -216,6 +216,7 @@ class Fusion:
 
     def _break_off(self, time_s: float) -> None:
         """End the run of intervals. The time since is a gap if it was long, or chaotic."""
-        if time_s - self._covered_s > ARREST_S or self._chaos_s > self._covered_s:
+        longest_s = 0.0 if self.output.signal == NO_BEATS else ARREST_S  # that run has ended
+        if time_s - self._covered_s > longest_s or self._chaos_s > self._covered_s:
             self.output.add(Gap("no beats", max(time_s - self._covered_s, 0.0)))
         self._beat_s, self._covered_s = None, max(time_s, self._covered_s)

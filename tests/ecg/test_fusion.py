@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from adapters.ecg_simulator import simulate_ecg
@@ -208,6 +208,7 @@ def test_a_skip_breaks_the_intervals_of_every_channel():
     chunks=st.integers(1, 200),
     seed=st.integers(0, 99),
 )
+@example(faults=[(0, "quiet", 16.0, 8.0), (1, "off", 0.0, 11.0)], chunks=1, seed=68)
 def test_damaged_channels_give_the_same_orderly_output_for_any_chunking(faults, chunks, seed):
     channels = [LEAD, Channel("V", "ecg", 360), PULSE]
     times_s = beat_times(45, 0.35, 1.4, seed)
