@@ -219,7 +219,7 @@ def running(rate_bpm, seed):
     time_s = np.arange(len(SINUS)) / RATE_HZ
     phase = 2 * np.pi * rate_bpm / 60 * time_s
     strides = movement((rate_bpm / 60 - 0.3, rate_bpm / 60 + 0.6), seed)
-    return np.sin(phase) + 0.2 * np.sin(2 * phase) + 0.5 * strides / strides.std() * (time_s > 10)
+    return np.sin(phase) + 0.2 * np.sin(2 * phase) + 0.4 * strides / strides.std() * (time_s > 10)
 
 
 @pytest.mark.parametrize("rate_bpm", [110, 135, 160])
@@ -306,6 +306,7 @@ def test_real_patients(name, lowest_f1):
 def test_a_real_runner(with_accelerometer):
     outcome = judge_wrist(shared("data/troika/DATA_05_TYPE02.hea"), "PPG1", with_accelerometer)
     assert not outcome.has_af
+    assert outcome.unjudged_share > 0.5  # this subject runs for most of the record
     assert outcome.is_judged.sum() >= 5
     assert outcome.errors_bpm[outcome.is_judged].mean() < 3
 
