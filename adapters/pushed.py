@@ -127,7 +127,9 @@ def as_samples(samples: ArrayLike, rate_hz: float, signal: str | Sequence[str]) 
 
 def as_batch(values: Any) -> Floats:
     is_one = not isinstance(values, np.ndarray) and isinstance(values, (float, int, Real))
-    batch = np.array(as_numbers([float(values)] if is_one else values), np.float64, order="C")
+    batch = as_numbers([float(values)] if is_one else values).astype(np.float64, "C")
+    if len(batch) == 1 and 0 <= batch.item() <= LONGEST:  # the usual push spares a kernel's call
+        return batch
     lowest, highest = extremes(batch) if len(batch) else (0, 0)
     if not 0 <= lowest <= highest <= LONGEST:
         as_finite(batch)  # which names a NaN or an infinity
