@@ -1,9 +1,10 @@
 """Bedside records through the intake and the engine, with the default preset.
 
-    python -m benchmarks.alarms DATA
+    python -m benchmarks.alarms DATA [--breaks]
 
 DATA holds `cinc2015` (the 120 s before each of the 2015 Challenge's alarms) and `mimic` (MIMIC
 PERform AF). For the first it scores the alarms; for the second, the time that goes unjudged.
+With --breaks it counts the alerts of high priority that a short break removes or adds.
 """
 
 import argparse
@@ -20,7 +21,7 @@ from adapters.files.formats import read_waveform
 from adapters.files.settings import FileSettings
 from monitor.arrays import Floats
 from monitor.events import AlertEvent
-from monitor.feed import Opened, Samples
+from monitor.feed import Decoded, Gap, Opened, Samples
 from monitor.settings import EngineSettings
 from monitor.ward import Ward
 
@@ -28,6 +29,14 @@ BEFORE_ALARM_S = 15.0
 # By the first letter of a record's name. Fibrillation has no kind: any high alert counts.
 KINDS = {"a": "asystole", "b": "bradycardia", "t": "tachycardia", "f": "fibrillation"}
 UNJUDGED = ("poor_signal", "signal_lost")
+# Each has its length in seconds, and whether the samples are lost or are NaN.
+BREAKS = {
+    "one NaN": (0.0, False),
+    "0.25 s of NaN": (0.25, False),
+    "0.25 s lost": (0.25, True),
+    "1 s lost": (1.0, True),
+}
+ALLOWED_DELAY_S = 5.0
 
 
 class Spell(NamedTuple):
@@ -72,9 +81,19 @@ def with_tips_clipped(samples: Samples) -> Samples:
     return replace(first_lead(samples), values=(clipped,))
 
 
-def spells_of(samples: Samples) -> list[Spell]:
+def broken(samples: Samples, at_s: float, length_s: float, is_lost: bool) -> list[Decoded]:
+    """With a break of at least one sample in every channel. They must share one rate."""
+    rate_hz = samples.channels[0].rate_hz
+    start, count = round(at_s * rate_hz), max(round(length_s * rate_hz), 1)
+    parts = zip(*(np.split(each, [start, start + count]) for each in samples.values), strict=True)
+    before, within, after = (Samples(samples.channels, part) for part in parts)
+    nans = Samples(samples.channels, tuple(each * np.nan for each in within.values))
+    return [before, Gap("lost", count / rate_hz) if is_lost else nans, after]
+
+
+def spells_of(*items: Decoded) -> list[Spell]:
     ward = Ward(EngineSettings())
-    played = ward.play(ward.admit("benchmark", Opened("")), [samples])
+    played = ward.play(ward.admit("benchmark", Opened("")), items)
     events = (event for results in played for event in results.events)
     return list(_spells(event for event in events if isinstance(event, AlertEvent)))
 
@@ -127,6 +146,46 @@ def score_alarms(title: str, paths: list[Path], every_channel: bool) -> None:
     print("wrong:", ", ".join(wrong), flush=True)
 
 
+def score_breaks(title: str, paths: list[Path]) -> None:
+    """Each record's last minute, with every channel and with the first lead, is broken twice.
+
+    An alert counts as removed if it does not come by ALLOWED_DELAY_S after its time in the whole
+    record, and as added if the whole record does not have it by that long after. So the alerts
+    that begin in a record's last ALLOWED_DELAY_S cannot be judged.
+    """
+    random, last_s = np.random.default_rng(0), 60 - ALLOWED_DELAY_S
+    changes: dict[str, list[str]] = {name: [] for name in BREAKS}
+    alerts = 0
+    for path in paths:
+        record = read_samples(path)
+        count = round(60 * record.channels[0].rate_hz)
+        record = replace(record, values=tuple(each[-count:] for each in record.values))
+        for samples in (record, first_lead(record)):
+            whole = _high_from_s(samples)
+            for at_s in random.uniform(40, last_s, 2):
+                alerts += sum(start_s <= last_s for start_s in whole.values())
+                for name, cut in BREAKS.items():
+                    found = _high_from_s(*broken(samples, at_s, *cut))
+                    for sign, early, late in (("-", whole, found), ("+", found, whole)):
+                        changes[name] += [
+                            f"{sign}{kind} ({path.name}, {len(samples.channels)}, {at_s:.2f} s)"
+                            for kind, start_s in early.items()
+                            if start_s <= last_s and late.get(kind, inf) > start_s + ALLOWED_DELAY_S
+                        ]
+    print(f"\n{title}: {4 * len(paths)} breaks of each kind, in records with {alerts} high alerts")
+    for name, each in changes.items():
+        removed = sum(change.startswith("-") for change in each)
+        print(f"{name:16} removed {removed:2}, added {len(each) - removed:2}:", ", ".join(each))
+
+
+def _high_from_s(*items: Decoded) -> dict[str, float]:
+    """When each kind of alert first had high priority."""
+    high = sorted(
+        (each.start_s, each.kind) for each in spells_of(*items) if each.priority == "high"
+    )
+    return {kind: start_s for start_s, kind in reversed(high)}
+
+
 def score_unjudged(data: Path) -> None:
     print(f"\n{'unjudged, %':26} every channel   ECG alone   ECG clipped")
     rows = []
@@ -141,14 +200,20 @@ def score_unjudged(data: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.alarms", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds cinc2015 and mimic")
-    data = parser.parse_args().data
+    parser.add_argument("--breaks", action="store_true", help="break the records, and only that")
+    arguments = parser.parse_args()
+    data = arguments.data
     if not (paths := record_paths(data)) or not any(data.glob("mimic/*.hea")):
         parser.error(f"{data} must hold the records of cinc2015 and of mimic")
     for title, held_out in (("Design", False), ("Held out", True)):
         group = [path for path in paths if is_held_out(path) == held_out]
-        score_alarms(f"{title}, every channel", group, every_channel=True)
-        score_alarms(f"{title}, first lead", group, every_channel=False)
-    score_unjudged(data)
+        if arguments.breaks:
+            score_breaks(title, group)
+        else:
+            score_alarms(f"{title}, every channel", group, every_channel=True)
+            score_alarms(f"{title}, first lead", group, every_channel=False)
+    if not arguments.breaks:
+        score_unjudged(data)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ STATE_MODULES = (
     "monitor.feed",
     "monitor.finder_output",
     "monitor.intake.detection",
+    "monitor.intake.mending",
     "monitor.pulse.",
 )
 

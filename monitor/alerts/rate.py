@@ -16,6 +16,8 @@ SLOW, FAST = -1.0, 1.0
 MAX_RATE_BEATS = 64
 # After this long without a trusted interval, those before say nothing about the present rate.
 STALE_AFTER_S = 10.0
+# The intervals that a break this short has cost are estimated.
+BRIDGED_MS = 1000.0
 # This far beyond the extreme, half of its beats are enough.
 FAR_BPM = 20.0
 
@@ -30,43 +32,71 @@ def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: Field
         state = states[beat.slot]
         if not (state.enabled and beat.trusted):
             continue
-        interval_s, direction, level = beat.rr_ms / 1000, state.direction, state.level
-        if beat.time_s - interval_s - state.last_s > STALE_AFTER_S:
+        level, start_s = state.level, beat.time_s - beat.rr_ms / 1000
+        if start_s - state.last_s > STALE_AFTER_S:
             state.count, state.outside_s = 0, 0.0
-        state.recent_ms[state.count % MAX_RATE_BEATS] = beat.rr_ms
-        state.count, state.last_s = state.count + 1, beat.time_s
-
+        if beat.after_gap and state.count:  # only an ECG's interval is trusted after a gap
+            _bridge(state, start_s, beat.rr_ms)
+        _remember(state, beat.time_s, beat.rr_ms)
         # Missed beats look like a slow rate, so without an ECG every interval must agree.
-        is_wary = direction == SLOW and not beat.from_ecg
-        if is_wary and beat.missed_beat:
-            continue
-        share, extreme = 1.0 if is_wary else 0.5, (state.extreme_bpm, state.extreme_intervals)
-        is_outside, rate_bpm, lasted_s, _ = _beyond(state, share, state.limit_bpm, state.intervals)
-        is_extreme, peak_bpm, peak_s, run = _beyond(state, share, *extreme)
-        if not is_extreme:
-            far = (max(extreme[0] + direction * FAR_BPM, 1.0), max(extreme[1] // 2, 2))
-            share = 1.0 if direction == SLOW else 0.5  # one pause is no slow rate
-            is_extreme, peak_bpm, peak_s, _ = _beyond(state, share, *far)
-        if is_extreme:
-            is_outside, rate_bpm, lasted_s = True, peak_bpm, peak_s
-        has_recovered = direction * (state.limit_bpm - rate_bpm) >= state.margin_bpm
-
-        if is_outside and level == OFF and state.outside_s == 0:
-            state.since_s = beat.time_s - lasted_s
-        if is_outside and level != OFF and direction * (60 / interval_s - state.limit_bpm) > 0:
-            state.since_s = beat.time_s
-        state.outside_s = (state.outside_s + interval_s) * is_outside
-        state.inside_s = (state.inside_s + interval_s) * (not is_outside)
-        state.recovered_s = (state.recovered_s + interval_s) * has_recovered
-        state.moderate_s = (state.moderate_s + interval_s) * (not is_extreme)
-
-        # A sudden extreme rate gets a few beats to prove itself, and then starts as extreme.
-        is_undecided = not is_extreme and 2 * run >= state.intervals
-        state.level = _level(state, is_extreme, is_undecided)
+        is_wary = state.direction == SLOW and not beat.from_ecg
+        if not (is_wary and beat.missed_beat):
+            _judge(state, beat.rr_ms / 1000, 1.0 if is_wary else 0.5)
         if state.level != level:
-            state.rate_bpm = rate_bpm
             return i
     return len(beats)
+
+
+@rule_kernel
+def _bridge(state: Fields, end_s: float, next_ms: float) -> None:
+    """Count the intervals that a short break in an ECG has cost, as like those on either side.
+
+    Or else a lost packet would hide any spell that is only just long enough for an alert.
+    """
+    unseen_ms = (end_s - state.last_s) * 1000
+    usual_ms = (state.recent_ms[(state.count - 1) % MAX_RATE_BEATS] + next_ms) / 2
+    lost = round(unseen_ms / usual_ms)
+    if lost < 2 + BRIDGED_MS / usual_ms:
+        for _ in range(lost):
+            _remember(state, state.last_s + unseen_ms / lost / 1000, unseen_ms / lost)
+            _judge(state, unseen_ms / lost / 1000, 0.5)
+
+
+@rule_kernel
+def _remember(state: Fields, time_s: float, rr_ms: float) -> None:
+    state.recent_ms[state.count % MAX_RATE_BEATS] = rr_ms
+    state.count, state.last_s = state.count + 1, time_s
+
+
+@rule_kernel
+def _judge(state: Fields, interval_s: float, share: float) -> None:
+    """Set the level, as of the latest interval. `share` of the intervals must be beyond a limit."""
+    direction, level = state.direction, state.level
+    extreme = state.extreme_bpm, state.extreme_intervals
+    is_outside, rate_bpm, lasted_s, _ = _beyond(state, share, state.limit_bpm, state.intervals)
+    is_extreme, peak_bpm, peak_s, run = _beyond(state, share, *extreme)
+    if not is_extreme:
+        far = (max(extreme[0] + direction * FAR_BPM, 1.0), max(extreme[1] // 2, 2))
+        share = 1.0 if direction == SLOW else 0.5  # one pause is no slow rate
+        is_extreme, peak_bpm, peak_s, _ = _beyond(state, share, *far)
+    if is_extreme:
+        is_outside, rate_bpm, lasted_s = True, peak_bpm, peak_s
+    has_recovered = direction * (state.limit_bpm - rate_bpm) >= state.margin_bpm
+
+    if is_outside and level == OFF and state.outside_s == 0:
+        state.since_s = state.last_s - lasted_s
+    if is_outside and level != OFF and direction * (60 / interval_s - state.limit_bpm) > 0:
+        state.since_s = state.last_s
+    state.outside_s = (state.outside_s + interval_s) * is_outside
+    state.inside_s = (state.inside_s + interval_s) * (not is_outside)
+    state.recovered_s = (state.recovered_s + interval_s) * has_recovered
+    state.moderate_s = (state.moderate_s + interval_s) * (not is_extreme)
+
+    # A sudden extreme rate gets a few beats to prove itself, and then starts as extreme.
+    is_undecided = not is_extreme and 2 * run >= state.intervals
+    state.level = _level(state, is_extreme, is_undecided)
+    if state.level != level:
+        state.rate_bpm = rate_bpm
 
 
 @rule_kernel

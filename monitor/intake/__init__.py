@@ -4,7 +4,7 @@ repeats    which packets are new            clock      what is missing between p
 numbers    what bare numbers could be       dropouts   what is missing between the rows of a log
 intervals  units, and absurd values         rates      sample rates, measured and checked
 detection  the beats of a waveform          limits     how far any clock may slip
-steps      short losses, by loose stamps
+steps      short losses, by loose stamps    mending    stray missing samples
 """
 
 import math

@@ -11,6 +11,7 @@ from monitor.atrial.scorer import AtrialScorer
 from monitor.ecg.finder import EcgBeatFinder
 from monitor.errors import RefusedError
 from monitor.feed import Channel, ChannelKind, Detected, Waveform
+from monitor.intake.mending import Mender
 from monitor.intake.rates import HIGHEST_RATE_HZ
 from monitor.pulse.finder import PulseBeatFinder
 
@@ -24,7 +25,7 @@ HIGHEST_FINDER_RATE_HZ = 2048
 
 
 class Detection:
-    """Beats are sought in a thinned copy of a fast channel. Its waveform stays as it came."""
+    """Beats are sought in a mended copy, thinned if it is fast. The waveform stays as it came."""
 
     def __init__(self, channels: tuple[Channel, ...], start_s: float) -> None:
         first = channels[0]
@@ -37,6 +38,7 @@ class Detection:
         self.channels = channels
         self._thinners = [_Thinner(channel) for channel in channels]
         thinned = tuple(thinner.channel for thinner in self._thinners)
+        self._menders = [Mender(channel.rate_hz) for channel in thinned]
         self._finder = FINDERS[first.kind](thinned, start_s + self._thinners[0].delay_s)
         self._atrial = AtrialScorer(thinned, start_s + self._thinners[0].delay_s)
         self._start_s = start_s
@@ -54,21 +56,27 @@ class Detection:
             if len(values[index])
         ]
         self._counts = [count + len(new) for count, new in zip(self._counts, values, strict=True)]
-        thinned = [thinner.push(new) for thinner, new in zip(self._thinners, values, strict=True)]
-        return [*waveforms, *self._atrial.push(thinned, self._finder.push(thinned))]
+        stages = zip(self._thinners, self._menders, values, strict=True)
+        mended = [mender.push(thinner.push(new)) for thinner, mender, new in stages]
+        return [*waveforms, *self._find(mended)]
 
     def skip(self, duration_s: float, reason: str, same_leads: bool = False) -> list[Detected]:
         """With `same_leads`, no electrode is thought to have moved, however long the gap."""
         self._start_s += duration_s
         unused_s = [thinner.drop_rest() for thinner in self._thinners]
         skipped_s = duration_s + unused_s[0]
-        return self._atrial.skip(skipped_s, self._finder.skip(skipped_s, reason, same_leads))
+        held = self._find([mender.finish() for mender in self._menders])
+        return held + self._atrial.skip(skipped_s, self._finder.skip(skipped_s, reason, same_leads))
 
     def finish(self) -> list[Detected]:
-        return self._atrial.scored(self._finder.finish())
+        held = self._find([mender.finish() for mender in self._menders])
+        return held + self._atrial.scored(self._finder.finish())
 
     def next_s(self, index: int) -> float:
         return self._start_s + self._counts[index] / self.channels[index].rate_hz
+
+    def _find(self, values: Sequence[Floats]) -> list[Detected]:
+        return self._atrial.push(values, self._finder.push(values))
 
 
 class _Thinner:

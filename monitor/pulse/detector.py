@@ -12,6 +12,7 @@ from monitor.pulse.network import DELAY_FRAMES, SLOPES_PER_FRAME, PulseNetwork
 from monitor.pulse.slope import LEARN_S, SLOPE_HZ, Leveller, Slope
 
 LOWEST_RATE_HZ = 25
+LONG_BREAK_S = 2.0  # time enough to move the sensor
 SLOW_CLOCK = 0.95  # a sensor that is sold as 25 Hz may be measured a little under
 FRAME_HZ = SLOPE_HZ / SLOPES_PER_FRAME
 LEARN_SLOPES = round(LEARN_S * SLOPE_HZ)
@@ -63,9 +64,9 @@ class PulseDetector:
     def of_channel(cls, channel: Channel, start_s: float) -> Self:
         return cls(channel.rate_hz, start_s, channel.kind == "pressure" and channel.scale > 0)
 
-    def skip(self, duration_s: float, same_sensor: bool = False) -> None:
-        """Only after `finish`. The polarity and gain are learnt again, unless `same_sensor`."""
-        if not same_sensor:
+    def skip(self, duration_s: float) -> None:
+        """Only after `finish`. After a long break, the polarity and gain are learnt again."""
+        if duration_s >= LONG_BREAK_S:
             self._leveller = None
         self._start(self.now_s + duration_s)
 

@@ -12,7 +12,6 @@ from monitor.pulse.quality import PulseQuality
 BLOCK_SAMPLES = 1 << 15  # bounds the working memory, however much is pushed at once
 
 LOST_AFTER_S = 5.0
-LONG_BREAK_S = 2.0  # time enough to move the sensor
 
 UNCLEAR = Signal("poor", "the pulse is unclear: movement, a loose sensor or cold skin")
 NO_PULSE = Signal("lost", "the sensor shows no pulse")
@@ -43,7 +42,7 @@ class PulseBeatFinder:
     def skip(self, duration_s: float, reason: str, same_leads: bool = False) -> list[Detected]:
         """Pass over samples that were lost. No interval spans them."""
         found = self.finish()
-        self._detector.skip(duration_s, same_sensor=duration_s < LONG_BREAK_S)
+        self._detector.skip(duration_s)
         self._heard_s = self._detector.now_s
         self._accelerometer.restart(self._detector.now_s)
         return [*found, Gap(reason, duration_s)]

@@ -5,8 +5,9 @@ import pytest
 
 from adapters.ecg_simulator import simulate_ecg
 from benchmarks import alarms
+from benchmarks.alarms import BREAKS, broken
 from monitor.events import AlertEvent
-from monitor.feed import Channel, Gap, Opened, Samples
+from monitor.feed import Channel, Opened, Samples
 from monitor.settings import EngineSettings
 from monitor.ward import Ward
 from tests.ecg.traces import RATE_HZ, arrests, bump, fibrillation, noise, run, span
@@ -15,12 +16,6 @@ from tests.support import shared
 LEAD = (Channel("ECG", "ecg", RATE_HZ),)
 BEATS_S = np.arange(0.5, 20, 0.8)
 LAST_S = BEATS_S[-1]
-BREAKS = {
-    "one NaN": (1 / RATE_HZ, False),
-    "0.25 s of NaN": (0.25, False),
-    "0.25 s lost": (0.25, True),
-    "1 s lost": (1.0, True),
-}
 
 
 def beats_at(*intervals_s):
@@ -49,16 +44,6 @@ HEARTS = {
     "sinus rhythm": (beats_at(*[0.8] * 15), []),
     "unclipped": (unclipped(), []),
 }
-
-
-def broken(samples, at_s, length_s, is_lost):
-    start, stop = round(at_s * RATE_HZ), round(at_s * RATE_HZ) + round(length_s * RATE_HZ)
-    before, within, after = (
-        Samples(samples.channels, part)
-        for part in zip(*(np.split(each, [start, stop]) for each in samples.values), strict=True)
-    )
-    nans = Samples(samples.channels, tuple(each * np.nan for each in within.values))
-    return [before, Gap("lost", (stop - start) / RATE_HZ) if is_lost else nans, after]
 
 
 def high_alerts(items):
