@@ -49,12 +49,13 @@ def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: Field
 
 @rule_kernel
 def _bridge(state: Fields, end_s: float, next_ms: float) -> None:
-    """Count the intervals that a short break in an ECG has cost, as like those on either side.
+    """Count the intervals that a short break in an ECG has cost, as like the calmer one beside it.
 
     Or else a lost packet would hide any spell that is only just long enough for an alert.
     """
     unseen_ms = (end_s - state.last_s) * 1000
-    usual_ms = (state.recent_ms[(state.count - 1) % MAX_RATE_BEATS] + next_ms) / 2
+    last_ms = state.recent_ms[(state.count - 1) % MAX_RATE_BEATS]
+    usual_ms = min(last_ms, next_ms) if state.direction == SLOW else max(last_ms, next_ms)
     lost = round(unseen_ms / usual_ms)
     if lost < 2 + BRIDGED_MS / usual_ms:
         for _ in range(lost):

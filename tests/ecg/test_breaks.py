@@ -88,3 +88,11 @@ def test_a_short_break_does_not_hide_a_real_arrest(name, last_s, cut):
     samples = Samples(samples.channels, tuple(each[span(80, 120)] for each in samples.values))
     for at_s in last_s - 80 + np.arange(-2, 4, 0.7):
         assert "asystole" in [each.kind for each in high_alerts(broken(samples, at_s, *cut))], at_s
+
+
+def test_a_lost_chunk_does_not_silence_the_pulse_that_belies_an_arrest():
+    samples = alarms.read_samples(shared("data/cinc2015/b332s.hea").with_suffix(""))
+    samples = Samples(samples.channels, tuple(each[span(60, 120)] for each in samples.values))
+    for at_s in np.arange(40, 55, 1.5):
+        found = high_alerts(broken(samples, at_s, *BREAKS["0.25 s lost"]))
+        assert "asystole" not in [each.kind for each in found], at_s

@@ -157,6 +157,19 @@ def test_a_missed_beat_or_a_dropout_is_not_a_pause():
     assert kinds(usual, beats(6000, optical=True), usual) == set()
 
 
+@pytest.mark.parametrize(
+    ("lost", "from_ecg", "is_raised"), [(2, True, True), (5, True, False), (2, False, False)]
+)
+def test_the_intervals_that_a_short_break_in_an_ecg_costs_count_for_a_rate(
+    lost, from_ecg, is_raised
+):
+    """The spell is one interval longer than an alert needs, and the break is in its middle."""
+    before = beats(at(75, 50), at(150, 6), from_ecg=from_ecg)
+    after = beats(at(150, 11 - lost), at(75, 50), from_ecg=from_ecg)
+    found = story(before, Gap("lost", lost * 0.4), after)
+    assert any(priority == "high" for *_, priority in found) == is_raised
+
+
 @pytest.mark.parametrize(("mark", "pauses"), [("~", 0), ("|", 0), ('"', 1)])
 def test_a_long_interval_that_annotations_call_noisy_is_not_a_pause(tmp_path, mark, pauses):
     samples = np.r_[np.arange(1, 21) * 100, 2200, np.arange(26, 46) * 100]

@@ -20,6 +20,7 @@ from monitor.errors import InputError
 from monitor.feed import Channel, Decoded, Gap, Samples
 from monitor.intake.limits import LATEST_SAMPLES_S, LONGEST_GAP_S
 from monitor.intake.numbers import HIGHEST_SAMPLE_RATE_HZ, LOWEST_SAMPLE_RATE_HZ
+from monitor.intake.steps import Steps
 
 LEAD_OFF = ("!", "nan", "")
 LARGEST_SAMPLE = 1e15
@@ -137,6 +138,7 @@ class WaveformReader:
         )
         self._counter = next(counters, None)
         self._due_s = self._last_count = math.nan
+        self._steps, self._packet_s = Steps(), np.zeros(2)  # the open packet's slip and length
         self._block_origin, self._block_start_s = preamble.origin, 0.0
         self._bad_rows = BadRows(opening, settings)
         self._plain = [*self._columns, *filter(None, [self._clock and self._clock.column])]
@@ -249,7 +251,22 @@ class WaveformReader:
         slips_s = time_s - np.append(self._due_s, ends_s[:-1])
         self._due_s = float(ends_s[-1])
         is_gap = abs(slips_s) > self._clock.allowance_s
-        return np.where(is_gap, slips_s - self._clock.burst_s, np.nan)
+        gaps_s = np.where(is_gap, slips_s - self._clock.burst_s, np.nan)
+        if not self._clock.is_even:
+            self._add_short_losses(gaps_s, slips_s, durations_s)
+        return gaps_s
+
+    def _add_short_losses(self, gaps_s: Floats, slips_s: Floats, durations_s: Floats) -> None:
+        """Judge packets as a live source's are. A packet's rows share a stamp, or count from it."""
+        is_first = self._columns[0].is_packed | (abs(slips_s + durations_s / 2) > durations_s)
+        rows_s = np.nan_to_num([slips_s - np.nan_to_num(gaps_s), durations_s]).T
+        sums_s = self._packet_s + rows_s.cumsum(axis=0)
+        at_firsts_s = np.vstack(([0, 0], sums_s[is_first]))
+        self._packet_s = sums_s[-1] - at_firsts_s[-1]
+        packets_s = np.diff(at_firsts_s, axis=0).round(6).tolist()
+        for row, packet_s in zip(np.flatnonzero(is_first), packets_s, strict=True):
+            if lost_s := self._steps.lost_s(*packet_s):
+                gaps_s[row] = lost_s + np.nan_to_num(gaps_s[row])
 
     def _new_block(self, header: Preamble) -> Gap:
         missing_s = 0.0
