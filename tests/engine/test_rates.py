@@ -165,7 +165,7 @@ def test_the_intervals_that_a_short_break_in_an_ecg_costs_count_for_a_rate(
 ):
     """The spell is one interval longer than an alert needs, and the break is in its middle."""
     before = beats(at(75, 50), at(150, 6), from_ecg=from_ecg)
-    after = beats(at(150, 11 - lost), at(75, 50), from_ecg=from_ecg)
+    after = beats(at(150, 10 - lost), at(75, 50), from_ecg=from_ecg)
     found = story(before, Gap("lost", lost * 0.4), after)
     assert any(priority == "high" for *_, priority in found) == is_raised
 

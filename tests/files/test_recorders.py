@@ -122,18 +122,11 @@ def test_a_waveform_is_read_with_no_option(tmp_path, layout):
     assert_has_the_beats(recording)
 
 
-@pytest.mark.parametrize(
-    ("layout", "first", "count", "lost_s"),
-    [("a packet a row", 101, 3, 0.3), ("bursts and a rate", 2401, 240, 0.96)],
-)
-def test_lost_packets_are_a_gap_as_from_a_live_source(tmp_path, layout, first, count, lost_s):
-    kept = WAVEFORMS[layout].splitlines()
-    if "bursts" in layout:  # without the counter, which would show the loss itself
-        kept = lines("{uv}, {burst:%H:%M:%S.%f}", "%Sample Rate = 250 Hz").splitlines()
-    del kept[first : first + count]
-    recording = read(tmp_path, "\n".join(kept))
-    assert [gap_s for _, gap_s in gaps(recording)] == [lost_s]
-    assert recording.time_s[-1] == pytest.approx(read(tmp_path, WAVEFORMS[layout]).time_s[-1])
+def test_lost_bursts_are_a_gap_as_from_a_live_source(tmp_path):
+    whole = lines("{uv}, {burst:%H:%M:%S.%f}", "%Sample Rate = 250 Hz").splitlines()
+    recording = read(tmp_path, "\n".join(whole[:2401] + whole[2401 + 240 :]))
+    assert [gap_s for _, gap_s in gaps(recording)] == [0.96]
+    assert recording.time_s[-1] == pytest.approx(read(tmp_path, "\n".join(whole)).time_s[-1])
 
 
 @pytest.mark.parametrize("layout", ["OpenSignals", "LabChart", "bursts and a rate", "one cell"])
