@@ -15,7 +15,7 @@ from monitor.feed import Arrest, Signal
 SLOW, FAST = -1.0, 1.0
 MAX_RATE_BEATS = 64
 # After this long without a trusted interval, those before say nothing about the present rate.
-STALE_AFTER_S = 10.0
+FORGET_AFTER_S = 10.0
 # The intervals that a break this short has cost are estimated.
 BRIDGED_MS = 1000.0
 # This far beyond the extreme, half of its beats are enough.
@@ -33,7 +33,7 @@ def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: Field
         if not (state.enabled and beat.trusted):
             continue
         level, start_s = state.level, beat.time_s - beat.rr_ms / 1000
-        if start_s - state.last_s > STALE_AFTER_S:
+        if start_s - state.last_s > FORGET_AFTER_S:
             state.count, state.outside_s = 0, 0.0
         if beat.after_gap and state.count:  # only an ECG's interval is trusted after a gap
             _bridge(state, start_s, beat.rr_ms)
