@@ -124,6 +124,7 @@ def test_a_stored_recording_on_a_phone_in_clock_time(open_page, tmp_path):
         page.get_by_role("link", name="Review").click()
         rows = page.locator("#episodes tbody tr")
         expect(rows.first).to_contain_text(re.compile(r"Jul 2, 2026 04:29:\d\d.*Unsure"))
+        expect(rows.first.locator(".verdict")).to_be_visible()
         rows.last.click()
         expect(page.locator("#moment")).to_have_text(re.compile(r"04:33:\d\d\.\d GMT\+5:30"))
         expect(page.locator("#strip")).to_have_attribute("aria-label", re.compile("^[4-8] beats"))
