@@ -29,7 +29,7 @@ class Steps:
     def lost_s(self, slip_s: float, span_s: float) -> float:
         """The gap to put before a packet that lasts `span_s`, or 0."""
         allowed_s = min(IN_STEP_S + RATE_ERROR * span_s, span_s / 4)
-        is_trusted, is_usual = self._trust >= STEPS_TO_TRUST, span_s == self._span_s
+        is_trusted, is_usual = self._trust >= STEPS_TO_TRUST, 0 < span_s == self._span_s
         self._span_s = span_s
         if abs(slip_s) <= allowed_s:
             self._trust = min(self._trust + 1, 2 * STEPS_TO_TRUST)

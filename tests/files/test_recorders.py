@@ -129,6 +129,14 @@ def test_lost_bursts_are_a_gap_as_from_a_live_source(tmp_path):
     assert recording.time_s[-1] == pytest.approx(read(tmp_path, "\n".join(whole)).time_s[-1])
 
 
+def test_empty_packets_under_loose_stamps_are_a_gap_of_their_length(tmp_path):
+    whole = WAVEFORMS["a packet a row"].replace("\n300,", "\n380,").splitlines()  # one is late
+    emptied = [line.partition(",")[0] + ',""' for line in whole[101:104]]
+    recording = read(tmp_path, "\n".join(whole[:101] + emptied + whole[104:]), skip_bad_rows=True)
+    assert sum(gap_s for _, gap_s in gaps(recording)) == pytest.approx(0.3)
+    assert recording.time_s[-1] == pytest.approx(read(tmp_path, "\n".join(whole)).time_s[-1])
+
+
 @pytest.mark.parametrize("layout", ["OpenSignals", "LabChart", "bursts and a rate", "one cell"])
 async def test_a_slow_pipe_gives_the_same_beats(monkeypatch, tmp_path, layout):
     data = WAVEFORMS[layout].encode()
