@@ -93,7 +93,8 @@ class _Puller:
             self._has_news.clear()
             values = [self._waiting.get() for _ in range(self._waiting.qsize())]
             if values and values[-1] is END:
-                self._has_ended = values.pop() is END
+                values.pop()
+                self._has_ended = True
             if values:
                 return values
             if not self._has_ended:

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from math import inf
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -61,8 +61,8 @@ def is_true_alarm(path: Path) -> bool:
     return "True alarm" in path.with_suffix(".hea").read_text()
 
 
-def read_samples(path: Path) -> Samples:
-    recording = read_waveform(path, FileSettings())
+def read_samples(path: Path, signal: Literal["ecg", "ppg"] | None = None) -> Samples:
+    recording = read_waveform(path, FileSettings(signal=signal))
     assert recording is not None
     blocks = [each.values for each in recording.decoded() if isinstance(each, Samples)]
     return Samples(recording.channels, tuple(map(np.concatenate, zip(*blocks, strict=True))))

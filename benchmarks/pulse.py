@@ -12,13 +12,12 @@ from scipy import signal
 import rrwatch
 from adapters.files.formats import read_waveform
 from adapters.files.settings import FileSettings
+from benchmarks.alarms import UNJUDGED, read_samples
 from benchmarks.timing import Stopwatch
 from monitor.arrays import Bools, Floats
-from monitor.feed import Samples
 
 TOLERANCE_S = 0.15
 DELAYS_S = np.arange(-0.2, 1.0, 0.01)
-UNJUDGED = ("poor_signal", "signal_lost")
 MOVEMENT_BANDS_HZ = ((0.3, 2.0), (0.5, 4.0), (1.0, 8.0), (1.2, 2.4))
 MOVEMENT_SIZES = (0.5, 1.0, 2.0, 5.0)  # as a multiple of the pulse's SD
 STILL_S, MOVING_S = 60, 300
@@ -85,13 +84,10 @@ def judge_by_neurokit(patient: PulseRecord) -> Outcome:
 
 def judge_wrist(header: Path, sensor: str, with_accelerometer: bool) -> WristOutcome:
     """`sensor` is PPG1 or PPG2."""
-    recording = read_waveform(header, FileSettings(signal="ppg"))
-    assert recording
-    blocks = [each.values for each in recording.decoded() if isinstance(each, Samples)]
-    columns = map(np.concatenate, zip(*blocks, strict=True))
-    values = dict(zip((each.label for each in recording.channels), columns, strict=True))
+    samples = read_samples(header, "ppg")
+    values = dict(zip((each.label for each in samples.channels), samples.values, strict=True))
     axes = [values[f"Acc{axis}"] for axis in "XYZ" if with_accelerometer]
-    pulse, rate_hz = values[sensor], recording.channels[0].rate_hz
+    pulse, rate_hz = values[sensor], samples.channels[0].rate_hz
     engine, kinds = rrwatch.Engine(), ["ppg"] + ["acc"] * len(axes)
     events = engine.push_waveform(np.column_stack([pulse, *axes]), rate_hz, kinds) + engine.finish()
     time_s = np.arange(0, len(pulse) / rate_hz, 0.1)

@@ -7,6 +7,7 @@ import numpy as np
 from monitor.feed import Arrest, Beats, ChannelKind, Detected, Gap, Signal
 
 GOOD = Signal("good")
+LONG_BREAK_S = 2.0  # time enough to move an electrode or a sensor, so a finder learns afresh
 
 _Interval = tuple[float, float, ChannelKind]  # rr_ms, time_s, and what it was found in
 

@@ -12,11 +12,7 @@ from monitor.alerts.rule import Rule
 from monitor.arrays import Floats
 from monitor.errors import InputError, RefusedError
 from monitor.events import to_dict
-from monitor.feed import (
-    Beats,
-    Opened,
-    RawIntervals,
-)
+from monitor.feed import Beats, Opened, RawIntervals
 from monitor.intake import Intake, numbers
 from monitor.stream import Stream
 from monitor.timeline import Intervals

@@ -5,11 +5,11 @@ from operator import attrgetter
 from monitor.ecg.network import Networks
 from monitor.ecg.peaks import Peak
 from monitor.ecg.tracker import CLEAR_AFTER_S, Candidate, Complex, Tracker
+from monitor.finder_output import LONG_BREAK_S
 
 LEARN_S = 3.5
 RELEARN_S = 2.5
 SILENCE_S = 7.0  # after this, beats of a new shape are looked for
-LONG_BREAK_S = 2.0  # time enough to move an electrode
 # Two peaks that are this much alike, and the tallest around, are taken for beats.
 TWIN_LIKENESS = 0.93
 TWIN_RATIO = 1.5

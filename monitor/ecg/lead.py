@@ -18,7 +18,7 @@ from monitor.ecg.arrest import (
     overload,
 )
 from monitor.ecg.contact import FLAT_S, LARGEST_SAMPLE, Contact, ContactWatch
-from monitor.ecg.detector import LONG_BREAK_S, Detector
+from monitor.ecg.detector import Detector
 from monitor.ecg.peaks import APEX_REACH_S, Peak, PeakFinder
 from monitor.ecg.reports import (
     ARREST_S,
@@ -30,6 +30,7 @@ from monitor.ecg.reports import (
     SilenceKind,
 )
 from monitor.ecg.tracker import CLEAR_AFTER_S, Complex
+from monitor.finder_output import LONG_BREAK_S
 
 LOOK_S = 0.25  # how often a lead without beats is looked at
 KEPT_S = 11.0

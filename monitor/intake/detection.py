@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -106,6 +107,7 @@ class _Thinner:
         return count / self._rate_hz
 
 
+@cache
 def load_kernels(kind: ChannelKind) -> None:
     """Compile a finder's kernels, or load them from the cache, before the first sample arrives."""
     spikes = (np.arange(2000) % 200 == 50).astype(np.float64)

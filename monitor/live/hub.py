@@ -176,9 +176,8 @@ class Hub:
         show(results, self.history)
         rows = self.beds.recorder.rows(results) if self.beds.recorder else []
         if self.journal is None or (self.itself.stream in results.streams and not rows):
-            self._tell(
-                results.events, then
-            )  # its own alerts may be about the store, so cannot wait
+            # The monitor's own alerts may be about the store, so cannot wait for it.
+            self._tell(results.events, then)
         elif results.events or then or has_beats:
             self._store(self.journal, rows, results.events, then)
         elif rows:

@@ -7,12 +7,12 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.feed import Channel
+from monitor.finder_output import LONG_BREAK_S
 from monitor.kernel import kernel
 from monitor.pulse.network import DELAY_FRAMES, SLOPES_PER_FRAME, PulseNetwork
 from monitor.pulse.slope import LEARN_S, SLOPE_HZ, Leveller, Slope
 
 LOWEST_RATE_HZ = 25
-LONG_BREAK_S = 2.0  # time enough to move the sensor
 SLOW_CLOCK = 0.95  # a sensor that is sold as 25 Hz may be measured a little under
 FRAME_HZ = SLOPE_HZ / SLOPES_PER_FRAME
 LEARN_SLOPES = round(LEARN_S * SLOPE_HZ)

@@ -29,8 +29,9 @@ class PulseQuality:
 
     def add(self, pulse: Pulse) -> None:
         # One odd pulse alone is a weak beat, as in AF or ectopy. Movement spoils several.
-        self._doubt.add(min(pulse.doubt, self._last_doubt))
-        self._slight_doubt.add(min(pulse.doubt, self._last_doubt))
+        doubt = min(pulse.doubt, self._last_doubt)
+        self._doubt.add(doubt)
+        self._slight_doubt.add(doubt)
         self._change.add(min(pulse.change, self._last_change))
         self._fall.add(pulse.fall)
         self._last_doubt, self._last_change = pulse.doubt, pulse.change

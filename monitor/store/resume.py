@@ -120,8 +120,8 @@ def cut_short(stored: StoredRecording, reader: StoreReader) -> list[AlertEvent]:
         "paused": False,
         "cut_short": True,
         "stale": False,
+        "at": wall_time(stored.origin, stored.end_s),
     }
-    end["at"] = wall_time(stored.origin, stored.end_s)
     return [
         msgspec.structs.replace(alert, state="cleared", since=max(stored.end_s, alert.since), **end)
         for alert in latest.values()
