@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.arrays import Floats
+from monitor.beat_labels import letters
 from monitor.errors import InputError, RefusedError
 from monitor.feed import (
     Arrest,
@@ -24,6 +26,8 @@ from monitor.feed import (
     Samples,
     Signal,
 )
+from monitor.scoring.beat_labels import ClassedBeats
+from monitor.settings import IntervalSettings
 from monitor.timeline import Intervals
 from monitor.ward import timed
 
@@ -54,11 +58,35 @@ class Recording:
     """The beats are those of an optical pulse."""
     reviewed_spans_s: Floats | None = None
     """Where `af_spans_s` holds, if the labels cover only part of the record."""
+    classed_beats: ClassedBeats | None = None
+    """The beats as the record's own annotations class them, if they do."""
 
     @property
     def span_s(self) -> tuple[float, float]:
         """Where a replay starts and ends."""
         return float(self.time_s[0] - self.rr_ms[0] / 1000), float(self.time_s[-1])
+
+    @property
+    def labels(self) -> NDArray[np.str_]:
+        """Of the beat that ends each interval: N, S, V, P, X or ?."""
+        return letters(self.intervals.final_labels)
+
+    @property
+    def labels_are_given(self) -> bool:
+        """Whether `labels` are the record's own. If not, they are the monitor's."""
+        return bool(self.intervals.label_is_given.any())
+
+    @property
+    def nn_ms(self) -> Floats:
+        """The intervals between two normal beats, in range, with no gap or noise."""
+        return self.intervals.rr_ms[self.intervals.in_window("normal")]
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """All of them, timed and labelled as the monitor would."""
+        from monitor.engine import with_labels  # it loads numba
+
+        return with_labels(Intervals.joined(self._timed), IntervalSettings())
 
     def opened(self) -> Opened:
         """The first item of a stream that plays this record."""
@@ -72,16 +100,23 @@ class Recording:
 
     def items(self) -> Iterator[Detected]:
         """The record as the engine takes it, in the longest batches possible."""
-        begin = 0
+        begin, beats = 0, Beats(self.rr_ms, self.time_s, optical=self.optical)
+        if self.classed_beats:
+            labels = self.classed_beats.labels
+            beats.label, beats.previous_label, beats.label_is_given = labels[1:], labels[:-1], True
         for end, mark in (*self.marks, (len(self.rr_ms), None)):
             if end > begin:
-                yield Beats(self.rr_ms[begin:end], self.time_s[begin:end], optical=self.optical)
+                yield beats.part(slice(begin, end))
             if mark is not None:
                 yield mark
             begin = end
 
     def check(self) -> None:
         """Raise `InputError` now for any fault that would only show while the record plays."""
+
+    @cached_property
+    def _timed(self) -> list[Timed]:
+        return _joined(_through_ward(self.decoded(), self.name, self.source), self.source)
 
 
 def _lazy(name: str) -> Any:
@@ -143,10 +178,6 @@ class WaveformRecording(Recording):
             if isinstance(item, Samples | Gap)
         ]
         return np.concatenate(blocks)
-
-    @cached_property
-    def _timed(self) -> list[Timed]:
-        return _joined(_through_ward(self.decoded(), self.name, self.source), self.source)
 
     @cached_property
     def _beats(self) -> Recording:

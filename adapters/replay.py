@@ -65,7 +65,7 @@ class Replay(Source):
             due = int(np.searchsorted(time_s, pace.position_s, "right"))
             end = min(due, begin + MOST_BEATS)
             pace.next_beat_s = float(time_s[min(end, len(time_s) - 1)])
-            yield replace(beats, rr_ms=beats.rr_ms[begin:end], time_s=time_s[begin:end])
+            yield beats.part(slice(begin, end))
             begin = end
 
     async def _samples(self, samples: Samples, start_s: float) -> AsyncIterator[Samples]:

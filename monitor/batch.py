@@ -27,10 +27,13 @@ BEAT = np.dtype(
         ("poor", np.bool_),
         ("from_ecg", np.bool_),
         ("optical", np.bool_),
-        ("in_range", np.bool_),
+        ("label_is_given", np.bool_),
         ("rr_ms", np.float64),
         ("time_s", np.float64),
+        ("in_range", np.bool_),
         ("after_gap", np.bool_),
+        ("label", np.uint8),  # the rhythm model gives one to a beat that has none
+        ("previous_label", np.uint8),
         # From the screen.
         ("suspended", np.bool_),  # the signal is poor, or too many intervals are rejected
         ("trusted", np.bool_),  # no noise, artefact or dropout, though it may be out of range
@@ -56,6 +59,7 @@ WINDOW = np.dtype(
         ("threshold", np.float64),  # these two are from the rules; NaN if none gives them
         ("af_probability", np.float64),
         ("af_burden", np.float64),
+        ("ectopic_share", np.float64),  # of all accepted beats in the time that it spans
         ("start_s", np.float64),  # the times of its first and middle beats
         ("middle_s", np.float64),
         ("is_judged", np.bool_),  # it is full, and the signal is not poor

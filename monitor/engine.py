@@ -10,12 +10,13 @@ from monitor.alerts.alerter import Alerter
 from monitor.alerts.burden import Burdens
 from monitor.alerts.register import AlertChange, AlertRegister, staleness
 from monitor.alerts.rule import KernelRule
-from monitor.alerts.screen import Screen
+from monitor.alerts.screen import Screen, screen_alone
 from monitor.batch import Failures, FieldArray, Observations
 from monitor.feed import Arrest, Signal
 from monitor.rhythm.scorer import RhythmScorer
-from monitor.settings import EngineSettings
+from monitor.settings import EngineSettings, IntervalSettings
 from monitor.sliding_window import SlidingWindows
+from monitor.timeline import Intervals
 
 NOISE = "noise"
 TOO_MANY_REJECTED = ("rejected_beats", "too many intervals are out of range")
@@ -36,12 +37,10 @@ class WardEngine:
     def open(self, slot: int, alerts: AlertRegister, settings: EngineSettings) -> None:
         for table in self._tables:
             table.reset(slot)
-        self.scorer.want(slot, settings.rhythm.enabled)
         self.windows.open(slot)
         self.alerter.open(slot, alerts, settings)
 
     def retune(self, slot: int, settings: EngineSettings, now_s: float) -> None:
-        self.scorer.want(slot, settings.rhythm.enabled)
         self.alerter.retune(slot, settings, now_s)
 
     def step(self, beats: FieldArray, failures: Failures) -> tuple[Observations, list[AlertChange]]:
@@ -96,3 +95,12 @@ class WardEngine:
     def _rows(self, slot: int) -> list[FieldArray]:
         tables = (*self._tables, *self.alerter.tables)
         return [*(table.view(slot) for table in tables), *self.windows.state(slot)]
+
+
+def with_labels(intervals: Intervals, settings: IntervalSettings) -> Intervals:
+    """One whole stream, with the labels that the engine gives to beats that have none."""
+    if intervals.label.all():
+        return intervals
+    beats = screen_alone(intervals, settings)
+    RhythmScorer().score(beats)
+    return Intervals.of(beats)

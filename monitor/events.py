@@ -43,6 +43,7 @@ class WindowEvent(_Event, tag="window"):
     af_probability: float = msgspec.field(default_factory=lambda: math.nan)
     heart_rate_bpm: float = msgspec.field(default_factory=lambda: math.nan)
     optical: bool = False
+    ectopic_share: float = msgspec.field(default_factory=lambda: math.nan)
 
 
 class AlertEvent(_Event, tag="alert"):
@@ -71,7 +72,10 @@ class BeatEvent(_Event, tag="beat"):
     time: float
     rr_ms: float
     status: str
+    label: str
     optical: bool = False
+    label_is_given: bool = False
+    """The label is the record's own, and not the monitor's."""
 
 
 class GapEvent(_Event, tag="gap"):
@@ -121,7 +125,7 @@ def _defined_window(event: WindowEvent) -> dict[str, Any]:
     fields = {"type": "window", **msgspec.structs.asdict(event)}
     for curve in ("mse", "pmse", "beta", "mie"):
         fields[curve] = fields[curve].tolist()
-    for name in ("threshold", "af_probability", "heart_rate_bpm"):
+    for name in ("threshold", "af_probability", "heart_rate_bpm", "ectopic_share"):
         if math.isnan(fields[name]):
             fields[name] = None
     if not event.optical:

@@ -8,11 +8,13 @@ from typing import Any, Literal, NamedTuple, Self
 from msgspec import Struct
 
 from monitor.arrays import Floats
+from monitor.beat_labels import LabelCodes
 from monitor.errors import RefusedError
 from monitor.pace import Pace
 from monitor.units import Unit
 
 ChannelKind = Literal["ecg", "ppg", "pressure", "other"]
+OPTIONAL_COLUMNS = ("no_p_log_odds", "label", "previous_label")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,20 @@ class Beats:
     """These are the beats of an optical pulse."""
     no_p_log_odds: Floats | None = None
     """The atrial evidence for AF at each beat of an ECG. NaN where there is none."""
+    label: LabelCodes | None = None
+    """Of each beat, as it is known at that beat. Without it, the engine goes by the intervals."""
+    previous_label: LabelCodes | None = None
+    """The final label of the beat before each. Where it is `UNLABELLED`, the first one stands."""
+    label_is_given: bool = False
+    """The labels are a record's own, and not the monitor's."""
+
+    def part(self, which: slice) -> "Beats":
+        columns: dict[str, Any] = {
+            name: column[which]
+            for name in ("rr_ms", "time_s", *OPTIONAL_COLUMNS)
+            if (column := getattr(self, name)) is not None
+        }
+        return replace(self, **columns)
 
     def pieces(self, size: int) -> Iterator["Beats"]:
         """The same beats, at most `size` at a time."""
@@ -60,15 +76,10 @@ class Beats:
             yield self
             return
         for begin in range(0, len(self.rr_ms), size):
-            part, unix_time_s = slice(begin, begin + size), self.unix_time_s
-            if unix_time_s is not None:
-                unix_time_s -= float(self.rr_ms[part.stop :].sum()) / 1000
-            columns: dict[str, Any] = {
-                name: column[part]
-                for name in ("rr_ms", "time_s", "no_p_log_odds")
-                if (column := getattr(self, name)) is not None
-            }
-            yield replace(self, unix_time_s=unix_time_s, **columns)
+            piece = self.part(slice(begin, begin + size))
+            if piece.unix_time_s is not None:
+                piece.unix_time_s -= float(self.rr_ms[begin + size :].sum()) / 1000
+            yield piece
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from monitor.alerts.register import TECHNICAL_TITLES
 from monitor.alerts.screen import screen_alone
 from monitor.arrays import Bools, Floats
-from monitor.hrv import AF_MARGIN_S, Hrv, hrv
+from monitor.engine import with_labels
+from monitor.hrv import AF_MARGIN_S, Hrv, labelled_hrv
 from monitor.scoring.beats import MAX_WEIGHT_S, within
 from monitor.store.reader import StoredRecording, StoreReader
 from monitor.store.verdicts import Episode, merged
@@ -84,8 +85,9 @@ class Holter:
         self.settings = self._each_settings[-1]
         self.wall_time = partial(wall_time, recording.origin)
         self.episodes = reader.episodes(recording)
-        self.beats = beats = reader.intervals_between(recording.id)
-        screened = screen_alone(beats, self.settings.intervals)
+        stored = reader.intervals_between(recording.id)
+        self.beats = beats = with_labels(stored, self.settings.intervals)
+        self._screened = screened = screen_alone(beats, self.settings.intervals)
         self.trusted = screened["trusted"].copy()
         self._sure = self.trusted & ~screened["missed_beat"]
         self._beat_starts_s = beats.time_s - beats.rr_ms / 1000
@@ -206,7 +208,7 @@ class Holter:
     def hrv(self) -> Hrv:
         beats = self.beats
         in_af = within(beats.time_s, self.af_spans_s + np.array([-AF_MARGIN_S, AF_MARGIN_S]))
-        return hrv(beats.rr_ms, in_af=in_af, unusable=~self.trusted, after_gap=beats.after_gap)
+        return labelled_hrv(beats, self._screened, in_af)
 
     @property
     def _rate_intervals(self) -> int:

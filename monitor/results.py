@@ -16,6 +16,11 @@ from monitor.feed import Arrest, Gap, Signal, Waveform
 from monitor.stream import Stream
 from monitor.timeline import Intervals, wall_time
 
+TOLD_OF_A_BEAT = [
+    *("time_s", "rr_ms", "in_range", "after_gap", "label", "optical", "label_is_given"),
+    *("previous_label", "from_ecg"),
+]
+
 
 class Step(Struct):
     """One batch of beats. Message `i` has those from `bounds[i]` up to `bounds[i + 1]`."""
@@ -36,8 +41,7 @@ class Step(Struct):
         beats, windows, measures, _ = self.seen
         found: list[tuple[int, Any, Any]] = []
         if with_beats:
-            columns = beats[["time_s", "rr_ms", "in_range", "after_gap", "optical"]].tolist()
-            found += ((position, row, None) for position, row in enumerate(columns))
+            found += ((at, row, None) for at, row in enumerate(beats[TOLD_OF_A_BEAT].tolist()))
         found += [(row[0], row, each) for row, each in zip(windows.tolist(), measures, strict=True)]
         if changes or with_beats:
             found += ((change.position, change, None) for change in changes)
@@ -48,18 +52,21 @@ class Step(Struct):
                 continue
             origin = origins[message]
             if measured:
-                _, beat, time_s, rate_bpm, optical, fill, threshold, af, burden = what[:9]
+                _, beat, time_s, rate_bpm, optical, fill, threshold, af, burden, ectopic = what[:10]
                 about = (stream.name, beat, time_s, fill < 1, fill)
                 event = WindowEvent(*about + measured + (threshold, burden, af, rate_bpm, optical))
-                event.at = wall_time(origin, time_s)
+                event.at, event.ectopic_share = wall_time(origin, time_s), ectopic
                 yield event
             elif isinstance(what, AlertChange):
                 beat, time_s, optical = beats[["number", "time_s", "optical"]][position].item()
                 yield from stream.alerts_of(what, beat, time_s, origin, optical)
             else:
-                time_s, rr_ms, in_range, after_gap, optical = what
-                status, at = status_of(in_range, after_gap), wall_time(origin, time_s)
-                yield BeatEvent(stream.name, time_s, rr_ms, status, optical, at=at)
+                time_s, rr_ms, in_range, after_gap, label, *kind, previous_label, from_ecg = what
+                about = (time_s, rr_ms, status_of(in_range, after_gap), chr(label), *kind)
+                yield from stream.release_beat(previous_label)
+                stream.held_beat = BeatEvent(stream.name, *about, at=wall_time(origin, time_s))
+                if not from_ecg:
+                    yield from stream.release_beat()
 
 
 class Passed(NamedTuple):

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar
 
 from msgspec import Struct, convert, defstruct, structs, to_builtins
 
@@ -46,6 +46,7 @@ class MeasureSettings(Section, frozen=True):
     R: int = 2
     mie_words: MieWords = "apart"
     trends: tuple[str, ...] = ()
+    beats: Literal["all", "normal"] = "all"
 
     def __post_init__(self) -> None:
         whole_number("window", self.window, 1, MAX_WINDOW)

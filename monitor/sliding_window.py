@@ -1,21 +1,52 @@
-"""Slides a window along each stream's accepted intervals, and measures it at every step."""
+"""Slides a window along each stream's intervals, all or NN, and measures it at every step."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.arrays import Floats
-from monitor.batch import NO_WINDOW, WINDOW, Failures, FieldArray, Observations, StateTable, record
+from monitor.batch import (
+    NO_WINDOW,
+    WINDOW,
+    Failures,
+    FieldArray,
+    Fields,
+    Observations,
+    StateTable,
+    record,
+)
+from monitor.beat_labels import ECTOPIC, NORMAL
 from monitor.kernel import brief_kernel, fixed_types
 from monitor.measures.counting import Counter, Due
+from monitor.measures.series import Series
 from monitor.measures.window import WindowMeasures, add_own_trends, measure_windows
 from monitor.settings import EngineSettings
+from monitor.timeline import Intervals
 
 # A window slides along a row that is a little longer than it, and is moved back at the row's end.
 LEAST_SPARE, SPARE_SHARE = 128, 1 / 16
 RR_MS, TIME_S = range(2)
+BEATS, ECTOPIC_BEATS, IS_NN = range(3)
+MOST_BETWEEN = np.iinfo(np.uint16).max
+NEVER = 2**62
 # Windows wait to be measured together until there are this many, or they hold this many intervals.
 MOST_WAITING_WINDOWS, MOST_WAITING_INTERVALS = 256, 1_000_000
 # A restart copies a window far sooner than it reads the beats, but a long one is dear to write.
 LONGEST_IN_SNAPSHOT = 4000
+
+_BLANK = record(
+    accepted=0,
+    held=0,
+    passed=np.zeros(2, np.int64),  # BEATS and ECTOPIC_BEATS since the last interval that is held
+    spanned=np.zeros(2, np.int64),  # likewise, over the window
+    knows_origins=False,  # the labels are an ECG's or a record's, and not from intervals alone
+    # An ECG's label is final only at the next beat, so its last interval waits here until then.
+    is_late=False,
+    is_waiting=False,
+    opens_normal=False,
+    label=np.uint8(NORMAL),
+    rr_ms=0.0,
+    time_s=0.0,
+)
 
 
 class SlidingWindows:
@@ -26,37 +57,41 @@ class SlidingWindows:
         self._counter, self._own = Counter(settings), settings.PLUGINS.trends
         row_length = measures.window + max(LEAST_SPARE, int(SPARE_SHARE * measures.window))
         self._held = StateTable(np.zeros((2, row_length)))
+        self._passed = StateTable(np.zeros((3, row_length), np.uint16))
+        """Beside each interval that is held: the beats since the one before, and if it is NN."""
         self._most_waiting = MOST_WAITING_INTERVALS // row_length
-        self.counts = StateTable(record(accepted=0, held=0))
+        self.counts = StateTable(_BLANK)
+        self._tables = (self.counts, self._held, self._passed)
 
     def open(self, slot: int) -> None:
-        self._held.reset(slot)
-        self.counts.reset(slot)
+        for table in self._tables:
+            table.reset(slot)
         self._counter.forget(slot)
 
     def state(self, slot: int) -> tuple[FieldArray, ...]:
         """What a snapshot keeps."""
         is_short = self._settings.window <= LONGEST_IN_SNAPSHOT
-        return (self._held.view(slot), self.counts.view(slot)) if is_short else ()
+        return tuple(table.view(slot) for table in self._tables) if is_short else ()
 
-    def refill(self, slot: int, rr_ms: Floats, time_s: Floats, accepted: int) -> None:
-        """Start a stream from the last of the intervals that it has accepted, measuring nothing."""
-        held = min(len(rr_ms), self._settings.window)
-        self._held.rows[slot, RR_MS, :held] = rr_ms[len(rr_ms) - held :]
-        self._held.rows[slot, TIME_S, :held] = time_s[len(rr_ms) - held :]
-        self.counts.rows[slot] = accepted, held
-        self._counter.forget(slot)
+    def refill(self, slot: int, latest: Intervals, accepted: int) -> None:
+        """Start a stream from the last of the intervals that it has had, measuring nothing."""
+        self.open(slot)
+        beats = latest.as_batch()
+        beats["slot"] = slot
+        self.counts.rows["accepted"][slot] = self._settings.window  # so that no step falls due
+        self._slide(beats, 0, np.empty(0, WINDOW), 0, NEVER)
+        self.counts.rows["accepted"][slot] = accepted
 
     def advance(self, beats: FieldArray, failures: Failures) -> Observations:
         """A screened batch, with the windows that end in it."""
-        size, step, held = self._settings.window, self._settings.step, self._held.rows
+        step, held = self._settings.step, self._held.rows
         windows, found, position = np.empty(len(beats), WINDOW), 0, 0
         measures: list[WindowMeasures | None] = []
         faults: dict[int, dict[str, str]] = {}
         waiting: list[Due] = []
         while position < len(beats):
-            position, slot, first_end, last_end, beat = _slide(
-                beats, position, windows, found, self.counts.rows, held, size, step
+            position, slot, first_end, last_end, beat = self._slide(
+                beats, position, windows, found, step
             )
             is_last = position == len(beats)
             if last_end:
@@ -64,6 +99,10 @@ class SlidingWindows:
                 ends = range(first_end, last_end + 1, step)
                 # If the batch goes on, the row may be moved back before these are measured.
                 waiting.append(Due(slot, rr_ms if is_last else rr_ms.copy(), ends, beat))
+                if self._settings.trends and self.counts.rows["knows_origins"][slot]:
+                    passed = self._passed.rows[slot, :, :last_end]
+                    # One that follows beats which were passed over stands for the hole.
+                    waiting[-1].is_nn = (passed[IS_NN] > 0) & (passed[BEATS] <= 1)
                 found += len(ends)
             if waiting and (
                 is_last
@@ -79,6 +118,13 @@ class SlidingWindows:
         if found:
             windows["apmse"] = [each.apmse_of_rhythm if each else np.nan for each in measures]
         return Observations(beats, windows, measures, faults)
+
+    def _slide(
+        self, beats: FieldArray, start: int, windows: FieldArray, found: int, step: int
+    ) -> tuple[int, int, int, int, int]:
+        tables = (self.counts.rows, self._held.rows, self._passed.rows)
+        size, only_normal = self._settings.window, self._settings.beats == "normal"
+        return _slide(beats, start, windows, found, *tables, size, step, only_normal)
 
     def _add_own(
         self,
@@ -100,15 +146,22 @@ class SlidingWindows:
         failures: Failures,
     ) -> None:
         """Add to `measures`. If that fails, try each stream alone, to find the one at fault."""
-        intervals: list[Floats] = []
+        ends: list[tuple[Due, int]] = []
 
-        def intervals_of(index: int) -> Floats:
-            if not intervals:
-                intervals.extend(x for each in waiting for x in each.windows(self._settings.window))
-            return intervals[index]
+        def series_of(index: int) -> Series:
+            if not ends:
+                ends.extend((each, end) for each in waiting for end in each.ends)
+            due, end = ends[index]
+            part = slice(max(end - self._settings.window, 0), end)
+            series = Series.of_finite(due.rr_ms[part])
+            if due.is_nn is None:
+                return series
+            return series._replace(
+                is_nn=np.append(due.is_nn[part][:-1], False)
+            )  # it may be revised
 
         try:
-            measures += measure_windows(self._counter.count(waiting), intervals_of, self._settings)
+            measures += measure_windows(self._counter.count(waiting), series_of, self._settings)
         except Exception as error:
             if len(waiting) == 1:
                 failures[int(windows["position"][len(measures)])] = error
@@ -128,8 +181,10 @@ def _slide(
     found: int,
     counts: FieldArray,
     held: Floats,
+    passed: NDArray[np.uint16],
     size: int,
     step: int,
+    only_normal: bool,
 ) -> tuple[int, int, int, int, int]:
     """Take in beats from `start`, and write the windows that they complete from `found` on.
 
@@ -145,15 +200,30 @@ def _slide(
         if last_end and (beat.slot != slot or is_row_full):
             return i, slot, first_end, last_end, last_beat
         slot, beat.window, beat.number = beat.slot, NO_WINDOW, count.accepted
-        if beat.poor or not beat.in_range:
+        rr_ms, time_s, between = held[slot, RR_MS], held[slot, TIME_S], passed[slot]
+        was_waiting = count.is_waiting
+        is_nn, taken_ms, taken_s = _settle(count, beat)
+        is_taken = is_nn
+        if not only_normal:
+            if was_waiting:
+                between[IS_NN, count.held - 1] = is_nn
+            is_taken, taken_ms, taken_s = beat.in_range > beat.poor, beat.rr_ms, beat.time_s
+        if not is_taken:
             continue
-        rr_ms, time_s = held[slot, RR_MS], held[slot, TIME_S]
         if is_row_full:
             for place in range(size):
                 source = np.uint64(count.held - size + place)
                 rr_ms[place], time_s[place] = rr_ms[source], time_s[source]
+                for kind in range(3):
+                    between[kind, place] = between[kind, source]
             count.held = size
-        rr_ms[count.held], time_s[count.held] = beat.rr_ms, beat.time_s
+        rr_ms[count.held], time_s[count.held] = taken_ms, taken_s
+        between[IS_NN, count.held] = is_nn
+        for kind in range(2):
+            between[kind, count.held], count.passed[kind] = count.passed[kind], 0
+            count.spanned[kind] += between[kind, count.held]
+            if count.held >= size:
+                count.spanned[kind] -= between[kind, count.held - size]
         count.held += 1
         beat.number = count.accepted = count.accepted + 1
 
@@ -163,9 +233,31 @@ def _slide(
             window.position, window.number, window.time_s = i, beat.number, beat.time_s
             window.heart_rate_bpm, window.optical = beat.heart_rate_bpm, beat.optical
             window.fill, window.is_judged = length / size, length == size and not beat.suspended
+            window.ectopic_share = count.spanned[ECTOPIC_BEATS] / max(count.spanned[BEATS], 1)
             window.start_s = time_s[count.held - length]
             window.middle_s = time_s[count.held - length + length // 2]
             window.threshold = window.af_probability = window.af_burden = np.nan
             beat.window, found = found, found + 1
             first_end, last_end, last_beat = first_end or count.held, count.held, beat.number
     return len(beats), slot, first_end, last_end, last_beat
+
+
+@brief_kernel
+def _settle(count: Fields, beat: Fields) -> tuple[bool, float, float]:
+    """Count the latest beat whose label is final. Gives whether it ends an NN interval, and that
+    interval's length and time. `Intervals.in_window` says the same of a whole stream."""
+    before = beat.previous_label if beat.previous_label else count.label
+    is_accepted, opens_normal = beat.in_range > beat.poor, before == NORMAL and not beat.after_gap
+    count.is_late |= beat.from_ecg
+    count.knows_origins |= beat.from_ecg or beat.label_is_given
+    settled = (is_accepted, opens_normal, beat.label, beat.rr_ms, beat.time_s)
+    if count.is_late:
+        settled = (count.is_waiting, count.opens_normal, before, count.rr_ms, count.time_s)
+        count.is_waiting, count.opens_normal = is_accepted, opens_normal
+        count.rr_ms, count.time_s = beat.rr_ms, beat.time_s
+    count.label = beat.label
+    is_accepted, opens_normal, label, rr_ms, time_s = settled
+    if is_accepted and count.passed[BEATS] < MOST_BETWEEN:
+        count.passed[BEATS] += 1
+        count.passed[ECTOPIC_BEATS] += label in ECTOPIC
+    return is_accepted and opens_normal and label == NORMAL, rr_ms, time_s

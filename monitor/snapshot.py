@@ -28,7 +28,9 @@ STATE_MODULES = (
     "monitor.finder_output",
     "monitor.intake.detection",
     "monitor.intake.mending",
+    "monitor.labelling.",
     "monitor.pulse.",
+    "monitor.recent_leads",
 )
 
 

@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from monitor.alerts.arrest import ArrestRule
 from monitor.alerts.register import STALE, AlertChange, AlertRegister
+from monitor.beat_labels import UNLABELLED
 from monitor.config_tables import SettingsTable
-from monitor.events import AlertEvent, StreamState
+from monitor.events import AlertEvent, BeatEvent, StreamState
 from monitor.feed import Opened
 from monitor.intake import Intake
 from monitor.settings import EngineSettings
@@ -39,6 +40,8 @@ class Stream:
         self.optical = False
         """Whether its latest beats were those of an optical pulse."""
         self.arrest_s = 0.0
+        self.held_beat: BeatEvent | None = None
+        """The event of an ECG's last beat, whose label the next beat may revise."""
         self.source_state: dict[str, Any] | None = None
         """What its source has asked to be kept, until that is stored."""
 
@@ -64,6 +67,12 @@ class Stream:
         """The open alerts that only a readable beat can confirm or clear."""
         told = self.alerts.told.values()
         return [a for a in told if a.priority != "technical" and a.kind not in ArrestRule.kinds]
+
+    def release_beat(self, final_label: int = UNLABELLED) -> list[BeatEvent]:
+        event, self.held_beat = self.held_beat, None
+        if event and final_label != UNLABELLED:
+            event.label = chr(final_label)
+        return [event] if event else []
 
     def wall_time_now(self) -> str | None:
         return self._unix_now and wall_time(datetime.fromtimestamp(self._unix_now(), UTC), 0.0)

@@ -5,20 +5,22 @@ import struct
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
 from monitor.batch import BEAT, FieldArray
+from monitor.beat_labels import NORMAL, UNLABELLED, LabelCodes, is_ectopic
 from monitor.events import status_of
-from monitor.feed import Beats, Gap, Signal
+from monitor.feed import OPTIONAL_COLUMNS, Beats, Gap, Signal
 from monitor.settings import IntervalSettings
 from monitor.units import ROUNDING_MS
 
 # The first fields of a `BEAT`, which the intervals of one message share.
-_SHARED_FIELDS = struct.Struct(f"=di???{BEAT.itemsize - 15}x")
+_SHARED_FIELDS = struct.Struct(f"=di????{BEAT.itemsize - 16}x")
+_KINDS = ("from_ecg", "optical", "label_is_given")
 
 
 class Intervals(NamedTuple):
@@ -31,7 +33,10 @@ class Intervals(NamedTuple):
     from_ecg: Bools
     optical: Bools
     no_p_log_odds: Floats
-    """These three are as in `Beats`."""
+    label: LabelCodes
+    previous_label: LabelCodes
+    label_is_given: Bools
+    """These six are as in `Beats`."""
 
     @classmethod
     def of(cls, batch: FieldArray) -> "Intervals":
@@ -48,9 +53,10 @@ class Intervals(NamedTuple):
 
     def as_beats(self) -> Iterator[Beats]:
         """In the longest batches possible, and without their gaps and the signal's quality."""
-        for part in self._runs(self.from_ecg, self.optical):
-            kind = {"from_ecg": bool(part.from_ecg[0]), "optical": bool(part.optical[0])}
-            yield Beats(part.rr_ms, part.time_s, None, **kind, no_p_log_odds=part.no_p_log_odds)
+        for part in self._runs(*(getattr(self, name) for name in _KINDS)):
+            kind: dict[str, Any] = {name: bool(getattr(part, name)[0]) for name in _KINDS}
+            columns = {name: getattr(part, name) for name in OPTIONAL_COLUMNS}
+            yield Beats(part.rr_ms, part.time_s, **kind, **columns)
 
     def as_items(self) -> Iterator[Beats | Gap | Signal]:
         """As they came to the ward, so that it can take them again."""
@@ -74,8 +80,31 @@ class Intervals(NamedTuple):
 
     @property
     def accepted(self) -> Bools:
-        """Which intervals go into the entropy window."""
+        """Which intervals may go into the entropy window."""
         return self.in_range > self.poor  # in range, and not poor
+
+    @property
+    def final_labels(self) -> LabelCodes:
+        """Of one stream's consecutive intervals. Only the last may yet be revised."""
+        later = np.append(self.previous_label[1:], np.uint8(UNLABELLED))[: len(self.label)]
+        return np.where(later == UNLABELLED, self.label, later)
+
+    @property
+    def between_normal_beats(self) -> Bools:
+        """With no gap. A stream's first beat is taken for normal, unless its label is given."""
+        is_normal = self.final_labels == NORMAL
+        opens = np.isin(self.previous_label[:1], (UNLABELLED, NORMAL))
+        between: Bools = is_normal & np.append(opens, is_normal[:-1]) & ~self.after_gap
+        return between
+
+    @property
+    def ectopic_share(self) -> float:
+        """Of the accepted beats."""
+        labels = self.final_labels[self.accepted]
+        return float(is_ectopic(labels).mean()) if len(labels) else math.nan
+
+    def in_window(self, beats: Literal["all", "normal"]) -> Bools:
+        return self.accepted & self.between_normal_beats if beats == "normal" else self.accepted
 
     def statuses(self) -> list[str]:
         return list(map(status_of, self.in_range.tolist(), self.after_gap.tolist()))
@@ -130,22 +159,24 @@ class Gathering:
         self._time_s: list[float] = []
         self._in_range: list[bool] = []
         self._after_gaps: list[int] = []
-        self._no_p_log_odds: list[tuple[int, Floats]] = []
+        self._columns: list[tuple[str, int, NDArray[Any]]] = []
 
     def add(self, timeline: Timeline, beats: Beats, slot: int) -> None:
         """A message that raises an error leaves no trace in the batch."""
         rr_ms, time_s = beats.rr_ms.tolist(), timeline.advance(beats)
-        count, no_p_log_odds = len(rr_ms), beats.no_p_log_odds
-        if len(time_s) != count or (no_p_log_odds is not None and len(no_p_log_odds) != count):
+        count, columns = len(rr_ms), []
+        if beats.no_p_log_odds is not None or beats.label is not None:
+            each = ((name, self.count, getattr(beats, name)) for name in OPTIONAL_COLUMNS)
+            columns = [column for column in each if column[2] is not None]
+        if len(time_s) != count or (columns and any(len(each[2]) != count for each in columns)):
             raise ValueError(f"{count} intervals came with columns of another length")
         shortest_ms, longest_ms = timeline.shortest_ms, timeline.longest_ms
         self._in_range += [shortest_ms <= each <= longest_ms for each in rr_ms]
         self._rr_ms += rr_ms
         self._time_s += time_s
-        shared = (math.nan, slot, timeline.poor, beats.from_ecg, beats.optical)
-        self._rows += _SHARED_FIELDS.pack(*shared) * count
-        if no_p_log_odds is not None:
-            self._no_p_log_odds.append((self.count, no_p_log_odds))
+        kind = (beats.from_ecg, beats.optical, beats.label_is_given)
+        self._rows += _SHARED_FIELDS.pack(math.nan, slot, timeline.poor, *kind) * count
+        self._columns += columns
         if timeline.in_gap and count:
             timeline.in_gap = False
             self._after_gaps.append(self.count)
@@ -157,8 +188,8 @@ class Gathering:
         batch["in_range"] = self._in_range
         if self._after_gaps:
             batch["after_gap"][self._after_gaps] = True
-        for begin, values in self._no_p_log_odds:
-            batch["no_p_log_odds"][begin : begin + len(values)] = values
+        for name, begin, values in self._columns:
+            batch[name][begin : begin + len(values)] = values
         return batch
 
 

@@ -12,7 +12,7 @@ from monitor.measures.parameters import Parameter
 from monitor.measures.table import Measure, expanded, find_measure
 
 MAX_TRENDS = 8
-ALWAYS_FOLLOWED = ("amse", "apmse", "amie", "af_probability", "heart_rate_bpm")
+ALWAYS_FOLLOWED = ("amse", "apmse", "amie", "af_probability", "heart_rate_bpm", "ectopic_share")
 OWN = "own:"
 """Goes before the name of a user's own measure, so that settings can be read without its code."""
 

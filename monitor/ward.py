@@ -144,6 +144,8 @@ class Ward:
     def finish(self, stream: Stream) -> None:
         """At the end of a stream's items: take the beats that were waiting for more."""
         self.place(stream, stream.intake.finish())
+        if self._beat_events and self._catch_up(stream):
+            self._results.events += stream.release_beat()
 
     def end(
         self, stream: Stream, state: StreamState = "ended", detail: str = "", for_good: bool = False
@@ -242,6 +244,7 @@ class Ward:
 
     def _mark(self, stream: Stream, item: Gap | Signal | Arrest) -> None:
         timeline = stream.timeline
+        self._results.events += stream.release_beat()  # no label is revised across this
         if isinstance(item, Gap):
             about = (self.accepted(stream), timeline.now_s, item.reason, item.duration_s)
             at = wall_time(timeline.origin, timeline.now_s)

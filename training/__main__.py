@@ -9,12 +9,14 @@ import torch
 from monitor.atrial import network as atrial_network
 from monitor.ecg import network as ecg_network
 from monitor.errors import InputError
+from monitor.labelling import network as label_network
 from monitor.pulse import network as pulse_network
 from monitor.rhythm import network as rhythm_network
 from training import figures
 from training.atrial import fit as atrial
 from training.detector import fit as detector
 from training.fitting import FitJob
+from training.labels import fit as labels
 from training.pulse import fit as pulse
 from training.records import FOLDS, load_records
 from training.rhythm import fit as rhythm
@@ -23,6 +25,7 @@ from training.rhythm import fit as rhythm
 MODELS = {
     "detector": (detector.fit, detector.DetectorTwin, ecg_network.WEIGHTS_PATH),
     "atrial": (atrial.fit, atrial.AtrialTwin, atrial_network.WEIGHTS_PATH),
+    "labels": (labels.fit, labels.LabelTwin, label_network.WEIGHTS_PATH),
     "pulse": (pulse.fit, pulse.PulseTwin, pulse_network.WEIGHTS_PATH),
     "rhythm": (rhythm.fit, rhythm.RhythmTwin, rhythm_network.WEIGHTS_PATH),
 }

@@ -4,21 +4,25 @@ import csv
 import pickle
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from adapters.files.formats import read_waveform
 from adapters.files.settings import FileSettings
 from adapters.files.wfdb_record import read_record
-from adapters.recording import WaveformRecording
+from adapters.recording import Recording, WaveformRecording
 from monitor.arrays import Bools, Floats
+from monitor.beat_labels import NORMAL, LabelCodes, codes_of
 from monitor.feed import Decoded, Samples
 from monitor.scoring.beats import runs, within
 from monitor.timeline import Intervals
 from monitor.ward import timed
 
 FOLDS = 3
+UNEVEN_CHANGE = 0.1
 NO_AF, ALL_AF = np.empty((0, 2)), np.array([[0.0, np.inf]])
 
 
@@ -32,14 +36,19 @@ class LabelledRecord:
     time_s: Floats
     usable: Bools
     """Fit to learn from: the rhythm is labelled, and the signal is good."""
-    af_spans_s: Floats
+    af_spans_s: Floats | None
+    """None where the rhythm is not known."""
+    labels: LabelCodes | None = None
+    """The database's own, where it has them and the beats are its own."""
     ecg: Samples | None = None
     """The leads that the beats were found in, if they were."""
     fold: int = 0
+    note: str = ""
+    """What the database says of it as a whole: a strip's class, or whether an alarm was true."""
 
-    @property
+    @cached_property
     def is_af(self) -> Bools:
-        return within(self.time_s, self.af_spans_s)
+        return within(self.time_s, NO_AF if self.af_spans_s is None else self.af_spans_s)
 
 
 def load_records(data: Path, work: Path, databases: list[str]) -> list[LabelledRecord]:
@@ -61,7 +70,8 @@ def _dealt_into_folds(records: list[LabelledRecord]) -> list[LabelledRecord]:
     """Each fold gets a like share of AF. The labels alone decide, so mitdb's two forms agree."""
 
     def af_s(record: LabelledRecord) -> float:
-        return round(min(float(np.diff(record.af_spans_s).sum()), 1e9), -1)
+        spans_s = ALL_AF if record.af_spans_s is None else record.af_spans_s
+        return round(min(float(np.diff(spans_s).sum()), 1e9), -1)
 
     ordered = sorted(records, key=lambda record: (af_s(record), record.name))
     return [replace(record, fold=index % FOLDS) for index, record in enumerate(ordered)]
@@ -73,10 +83,21 @@ def _annotated(folder: Path) -> Iterator[LabelledRecord]:
         spans_s = NO_AF if read.af_spans_s is None else read.af_spans_s
         # Most of this record comes before its first rhythm label, and is irregular throughout.
         labelled_s = spans_s[0, 0] if (folder.name, header.stem) == ("ltafdb", "64") else 0
+        is_known = not (folder.name == "svdb" and _may_hold_af(read))
         kept = read.time_s >= labelled_s
+        beats = read.rr_ms[kept], read.time_s[kept], kept[kept] & is_known
+        labels = read.classed_beats.labels[1:][kept] if read.classed_beats else None
         yield LabelledRecord(
-            folder.name, header.stem, read.rr_ms[kept], read.time_s[kept], kept[kept], spans_s
+            folder.name, header.stem, *beats, spans_s if is_known else None, labels
         )
+
+
+def _may_hold_af(record: Recording) -> bool:
+    """svdb has no rhythm labels. It is taken as no AF unless its normal beats are uneven too."""
+    assert record.classed_beats
+    is_normal = sliding_window_view(record.classed_beats.labels == NORMAL, 3).all(axis=1)
+    changes = (np.abs(np.diff(record.rr_ms)) / record.rr_ms[1:])[is_normal]
+    return bool(np.median(sliding_window_view(changes, 100), axis=1).max() > UNEVEN_CHANGE)
 
 
 def _vitaldb(folder: Path) -> Iterator[LabelledRecord]:
@@ -88,34 +109,37 @@ def _vitaldb(folder: Path) -> Iterator[LabelledRecord]:
         rhythm = np.array([row["rhythm_label"] for row in beats])
         spans_s = np.append(time_s, time_s[-1] + 1)[runs(rhythm == "AFIB/AFL")]
         labelled = ~np.isin(rhythm, ["", "Noise", "Unclassifiable"])
-        yield LabelledRecord(
-            "vitaldb", path.stem, np.diff(time_s) * 1000, time_s[1:], labelled[1:], spans_s
-        )
+        labels = codes_of(row["beat_type"].replace("U", "?") for row in beats[1:])
+        intervals = np.diff(time_s) * 1000, time_s[1:], labelled[1:]
+        yield LabelledRecord("vitaldb", path.stem, *intervals, spans_s, labels)
 
 
-def _mitdb_ecg(folder: Path) -> Iterator[LabelledRecord]:
+def _holter_ecg(folder: Path) -> Iterator[LabelledRecord]:
     for record in _annotated(folder):
-        yield _from_ecg("mitdb-ecg", folder / record.name, record.af_spans_s)
+        yield _from_ecg(f"{folder.name}-ecg", folder / record.name, record.af_spans_s)
 
 
 def _bedside(folder: Path) -> Iterator[LabelledRecord]:
-    """mimic has each record's rhythm in its name. cinc2015 has no rhythm labels."""
+    """mimic has each record's rhythm in its name. The others have no labels of AF."""
     for header in sorted(folder.glob("*.hea")):
         is_af = folder.name == "mimic" and "non_af" not in header.stem
-        yield _from_ecg(folder.name, header.with_suffix(""), ALL_AF if is_af else NO_AF)
+        record = _from_ecg(folder.name, header.with_suffix(""), ALL_AF if is_af else NO_AF)
+        is_false = folder.name == "cinc2015-vt" and "False alarm" in header.read_text()
+        yield replace(record, note="False alarm" * is_false)
 
 
 def _cinc2017(folder: Path) -> Iterator[LabelledRecord]:
     with (folder / "REFERENCE.csv").open(newline="") as file:
         for name, label in csv.reader(file):
-            yield _from_ecg("cinc2017", folder / name, ALL_AF if label == "A" else NO_AF)
+            record = _from_ecg("cinc2017", folder / name, ALL_AF if label == "A" else NO_AF)
+            yield replace(record, note=label)
 
 
-def _from_ecg(database: str, path: Path, af_spans_s: Floats) -> LabelledRecord:
+def _from_ecg(database: str, path: Path, af_spans_s: Floats | None) -> LabelledRecord:
     samples = joined(waveform(path).decoded())
     found = Intervals.joined(timed([samples]))
-    beats = found.rr_ms, found.time_s, ~found.poor
-    return LabelledRecord(database, path.name, *beats, af_spans_s, _ecg_leads(samples))
+    beats = found.rr_ms, found.time_s, ~found.poor & (af_spans_s is not None)
+    return LabelledRecord(database, path.name, *beats, af_spans_s, ecg=_ecg_leads(samples))
 
 
 def waveform(path: Path, channel: str | None = None) -> WaveformRecording:
@@ -123,6 +147,12 @@ def waveform(path: Path, channel: str | None = None) -> WaveformRecording:
     if read is None:
         raise FileNotFoundError(f"{path} has no signal file")
     return read
+
+
+def read_noises(data: Path) -> list[Floats]:
+    """Both leads of each record of the noise stress test: wander, electrode motion and muscle."""
+    records = (waveform(data / "nstdb" / name, "noise1") for name in ("bw", "em", "ma"))
+    return [lead.astype(np.float64) for each in records for lead in joined(each.decoded()).values]
 
 
 def joined(blocks: Iterable[Decoded]) -> Samples:
@@ -145,9 +175,13 @@ READERS: dict[str, Callable[[Path], Iterator[LabelledRecord]]] = {
     "nsr2db": _annotated,
     "chf2db": _annotated,
     "mitdb": _annotated,
+    "svdb": _annotated,
     "vitaldb": _vitaldb,
-    "mitdb-ecg": _mitdb_ecg,
+    "mitdb-ecg": _holter_ecg,
+    "svdb-ecg": _holter_ecg,
     "mimic": _bedside,
     "cinc2017": _cinc2017,
     "cinc2015": _bedside,
+    "cinc2015-vt": _bedside,
+    "vfdb": _bedside,
 }

@@ -12,9 +12,20 @@ import numpy as np
 
 from adapters.files.disk import looks_like_web_page
 from monitor.arrays import Ints
+from monitor.beat_labels import LabelCodes, codes_of
 from monitor.errors import InputError
 
-BEAT_CODES = (*range(1, 14), 25, 30, 34, 35, 38, 41)
+# The codes of each of our labels, as in EC57. Fusion and unclassified beats are unreadable.
+CODES_OF_LABELS = {
+    "N": (1, 2, 3, 11, 25, 34, 35),  # N L R j B e n
+    "S": (9, 4, 7, 8),  # S a J A
+    "V": (5, 10, 41),  # V E r
+    "P": (12, 38),  # / f
+    "?": (13, 6, 30),  # Q F ?
+}
+LABELS_OF_CODES = {code: label for label, codes in CODES_OF_LABELS.items() for code in codes}
+BEAT_CODES = tuple(LABELS_OF_CODES)
+FLUTTER_ON, FLUTTER_OFF = 32, 33
 UNREADABLE_CODES = (14, 16, 31)  # a change of signal quality, an artefact, a flutter wave
 NOTE, RHYTHM = 22, 28
 LAST_ANNOTATION_CODE = 49
@@ -33,6 +44,16 @@ class Annotations(NamedTuple):
 
     def beat_samples(self) -> Ints:
         return self.samples[np.isin(self.codes, BEAT_CODES)]
+
+    def beat_labels(self) -> LabelCodes:
+        table = codes_of(LABELS_OF_CODES.get(code) for code in range(LAST_ANNOTATION_CODE + 1))
+        return table[self.codes[np.isin(self.codes, BEAT_CODES)]]
+
+    def flutter_spans(self) -> Ints:
+        """Rows of the first and last sample of each spell of ventricular flutter."""
+        starts = self.samples[self.codes == FLUTTER_ON]
+        ends = np.append(self.samples[self.codes == FLUTTER_OFF], np.iinfo(np.int32).max)
+        return np.column_stack((starts, ends[np.searchsorted(ends[:-1], starts)]))
 
     def unreadable_intervals(self) -> Ints:
         """By index, the intervals in which the annotator marked something that may hide beats."""

@@ -15,8 +15,10 @@ from adapters.files.wfdb_header import Header, parse_header
 from adapters.files.wfdb_signal import Signals
 from adapters.recording import Recording, WaveformRecording
 from monitor.arrays import Floats, Ints
+from monitor.beat_labels import NORMAL
 from monitor.errors import InputError
 from monitor.feed import Gap, Samples
+from monitor.scoring.beat_labels import ClassedBeats
 from monitor.scoring.beats import runs
 from monitor.settings import IntervalSettings
 
@@ -25,6 +27,8 @@ log = logging.getLogger("rrwatch")
 # In order of preference: audited beats before a detector's. The exception is afdb's corrected
 # .qrsc, which only 2 of its 25 records have: with .qrs, all are read and scored alike.
 ANNOTATORS = ("atr", "ecg", "qrs", "qrsc", "wqrs", "gqrs", "sqrs")
+# A detector calls every beat normal. In these, that is a person's word.
+AUDITED_ANNOTATORS = ("atr", "ecg")
 SIGNAL_ENDINGS = ("dat", "mat")
 AF_LABEL, UNREVIEWED_LABEL = "(AFIB", "(UNREVIEWED"
 # Marks a long interval as noise, not a pause. Its duration is 0: the interval spans the time.
@@ -111,9 +115,12 @@ class WfdbRecord:
         file, rr_ms = self._file(annotator), np.diff(samples) * 1000 / rate_hz
         unreadable = self._annotations(annotator).unreadable_intervals()
         dropouts = unreadable[rr_ms[unreadable] > IntervalSettings().longest_s * 1000].tolist()
+        classed = self._classed_beats(annotator)
+        what = "beats and their labels" if classed else "beats"
         return Recording(
             name=self._stem.filename,
-            source=f"{self._stem}: beats from .{annotator} at {rate_hz:g} Hz{rhythm}",
+            source=f"{self._stem}: {what} from .{annotator} at {rate_hz:g} Hz{rhythm}",
+            classed_beats=classed,
             rr_ms=rr_ms,
             time_s=samples[1:] / rate_hz,
             marks=tuple((index, UNREADABLE) for index in dropouts),
@@ -137,6 +144,7 @@ class WfdbRecord:
             af_spans_s=af_spans_s,
             reviewed_spans_s=reviewed_spans_s,
             origin=self._header.origin if self._header else None,
+            classed_beats=self._classed_beats("atr") if self._file("atr").exists else None,
             channels=tuple(wanted.values()),
             duration_s=signals.duration_s,
             decode=partial(signals.decode, wanted),
@@ -191,6 +199,16 @@ class WfdbRecord:
         kinds = sorted(ANNOTATORS, key=lambda kind: kind != self._named)
         present = (kind for kind in kinds if self._file(kind).exists)
         return next((k for k in present if len(self._annotations(k).beat_samples())), None)
+
+    def _classed_beats(self, annotator: str) -> ClassedBeats | None:
+        annotations = self._annotations(annotator)
+        labels = annotations.beat_labels()
+        if not len(labels) or (annotator not in AUDITED_ANNOTATORS and (labels == NORMAL).all()):
+            return None
+        rate_hz = self._rate_hz(annotator)
+        return ClassedBeats(
+            annotations.beat_samples() / rate_hz, labels, annotations.flutter_spans() / rate_hz
+        )
 
     def _rhythm(
         self, beat_annotator: str, end_s: float

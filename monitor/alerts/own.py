@@ -53,7 +53,8 @@ class HostRule(KernelRule):
         self._rule._now_s = time_s
         try:
             self._prepare()
-            self._rule.update(Heartbeat(time_s, rr_ms, rate_bpm, *about, followed_at(beat, seen)))
+            window, label = followed_at(beat, seen), chr(beat["label"])
+            self._rule.update(Heartbeat(time_s, rr_ms, rate_bpm, *about, window, label))
         except Exception as error:
             seen.faults.setdefault(position, {})[next(iter(self.kinds))] = fault_in_words(error)
 

@@ -32,6 +32,8 @@ class Heartbeat(NamedTuple):
     """It is not noise, an artefact or a dropout."""
     window: dict[str, float] | None
     """The followed measures, where this beat ends a full window in a good signal."""
+    label: str = "N"
+    """As it is known at this beat. An ECG's may still be revised at the next."""
 
 
 class Rule:
@@ -83,7 +85,7 @@ def followed_at(beat: Fields, seen: Observations) -> dict[str, float] | None:
     if index == NO_WINDOW or not (window := seen.windows[index])["is_judged"]:
         return None
     measured = seen.measures[index]
-    values = (*measured[:3], float(window["af_probability"]), float(window["heart_rate_bpm"]))
+    values = (*measured[:3], *(float(window[name]) for name in ALWAYS_FOLLOWED[3:]))
     return dict(zip(ALWAYS_FOLLOWED, values, strict=True), **measured.trends)
 
 

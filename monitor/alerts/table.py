@@ -5,10 +5,12 @@ from monitor.alerts.arrest import ArrestRule
 from monitor.alerts.pause import PauseRule
 from monitor.alerts.rate import BradycardiaRule, TachycardiaRule
 from monitor.alerts.rule import KernelRule
+from monitor.alerts.ventricular import VentricularRule
 
 RULES: tuple[type[KernelRule], ...] = (
     AfRule,
     ArrestRule,
+    VentricularRule,
     BradycardiaRule,
     TachycardiaRule,
     PauseRule,

@@ -1,4 +1,5 @@
-"""Standard heart rate variability, of normal beats: AF is left out, and artefacts are corrected.
+"""Standard heart rate variability, of normal beats. AF is left out. So are abnormal beats where
+they are labelled; where they are not, they are corrected.
 
 Nothing here feeds the alerts, for correction would erase the irregularity that they look for.
 """
@@ -9,14 +10,19 @@ import numpy as np
 
 from monitor.alerts.decision import DecisionSettings, RhythmDecision
 from monitor.arrays import Bools, Floats
+from monitor.batch import FieldArray
 from monitor.hrv import indices
 from monitor.hrv.correction import corrected
+from monitor.hrv.indices import NnStretch
 from monitor.rhythm.scorer import RhythmScorer
+from monitor.timeline import Intervals
 
 # Outside these, an interval is a dropout or a double count: no neighbour can stand in for it.
 SHORTEST_MS, LONGEST_MS = 150.0, 4000.0
 # An episode's ends are estimates, and a few beats of AF would outweigh minutes of sinus rhythm.
 AF_MARGIN_S = 15.0
+# With less, the normal intervals are those beside ectopic beats, and tell little of the sinus node.
+LEAST_NORMAL_SHARE = 0.2
 
 
 class Hrv(NamedTuple):
@@ -28,6 +34,8 @@ class Hrv(NamedTuple):
     corrected: int
     af_left_out: int
     other_left_out: int
+    abnormal_left_out: int
+    """Intervals that begin or end on a beat that is not labelled normal."""
 
     @property
     def counts(self) -> dict[str, int]:
@@ -38,28 +46,52 @@ def hrv(
     rr_ms: Floats,
     *,
     correct: bool = True,
+    is_nn: Bools | None = None,
     in_af: Bools | None = None,
     unusable: Bools | None = None,
     after_gap: Bools | None = None,
+    time_s: Floats | None = None,
 ) -> Hrv:
-    """No difference, spectrum or box reaches across a gap, or across intervals left out."""
+    """`is_nn` comes from labels, and takes the place of correction. No difference reaches across
+    an interval that is left out, and no spectrum or box across a gap, AF or a poor signal."""
     none = np.zeros(len(rr_ms), np.bool_)
     in_af, unusable, after_gap = (none if x is None else x for x in (in_af, unusable, after_gap))
     if correct:
         unusable = unusable | (rr_ms < SHORTEST_MS) | (rr_ms > LONGEST_MS)
     kept = ~(in_af | unusable)
+    abnormal = kept & ~is_nn if correct and is_nn is not None else none
+    time_s = rr_ms.cumsum() / 1000 if time_s is None else time_s
+    columns = np.array((np.where(abnormal, np.nan, rr_ms), time_s))
     starts = np.flatnonzero(np.diff(kept, prepend=False) | after_gap)
-    parts = zip(np.split(rr_ms, starts)[1:], kept[starts], strict=False)
-    stretches, changed = [part for part, is_kept in parts if is_kept], 0
-    if correct and stretches:
-        results = [corrected(stretch) for stretch in stretches]
-        stretches, changed = [each for each, _ in results], sum(count for _, count in results)
+    parts = zip(np.split(columns, starts, axis=1)[1:], kept[starts], strict=False)
+    stretches, changed = [NnStretch(*part) for part, is_kept in parts if is_kept], 0
+    for place, (values_ms, times_s) in enumerate(stretches if correct and is_nn is None else ()):
+        nn_ms, count = corrected(values_ms)
+        stretches[place] = NnStretch(nn_ms, times_s[0] + (nn_ms.cumsum() - nn_ms[0]) / 1000)
+        changed += count
 
-    values, undefined = indices.compute(stretches)
+    used = sum(len(each.nn_ms) for each in stretches) - int(abnormal.sum())
+    is_withheld = used < LEAST_NORMAL_SHARE * kept.sum()
+    values, undefined = indices.compute([] if is_withheld else stretches)
+    if is_withheld:
+        why = f"too few normal intervals remain, {used:,} of {kept.sum():,}"
+        undefined = dict.fromkeys(undefined, why)
     if in_af.any():
         undefined = {name: f"{why}, and AF was left out" for name, why in undefined.items()}
-    left_out = int(in_af.sum()), int((unusable & ~in_af).sum())
-    return Hrv(values, undefined, sum(map(len, stretches)), changed, *left_out)
+    left_out = (int(each.sum()) for each in (in_af, unusable & ~in_af, abnormal))
+    return Hrv(values, undefined, used, changed, *left_out)
+
+
+def labelled_hrv(beats: Intervals, screened: FieldArray, in_af: Bools) -> Hrv:
+    """Of a whole stream's NN intervals. One that seems to hide a missed beat is none."""
+    return hrv(
+        beats.rr_ms,
+        is_nn=beats.between_normal_beats & ~(screened["missed_beat"] & ~beats.label_is_given),
+        in_af=in_af,
+        unusable=~screened["trusted"],
+        after_gap=beats.after_gap,
+        time_s=beats.time_s,
+    )
 
 
 def find_af(rr_ms: Floats) -> Bools:

@@ -1,8 +1,9 @@
 """Finds and corrects ectopic, missed and extra beats, after Lipponen and Tarvainen (2019).
 
 Each interval is set against its neighbours and against the local median, in units of a threshold
-that follows the local spread. Two departures: the thresholds have a floor, and intervals are
-interpolated along a line, since a spline overshoots across a run of bad ones.
+that follows the local spread. Three departures: the spread is that of the signed values, the
+thresholds have a floor, and intervals are interpolated along a line, since a spline overshoots
+across a run of bad ones.
 """
 
 import numpy as np
@@ -63,8 +64,9 @@ def _classify(rr_ms: Floats) -> tuple[Bools, Bools, Bools]:
 
 
 def _threshold_ms(values_ms: Floats) -> Floats:
+    """Of the signed values. Their sizes alone spread less, and one normal step in 20 would fail."""
     lower, upper = (
-        percentile_filter(np.abs(values_ms), percent, min(SPREAD_BEATS, len(values_ms)))
+        percentile_filter(values_ms, percent, min(SPREAD_BEATS, len(values_ms)))
         for percent in (25, 75)
     )
     threshold_ms: Floats = np.maximum(QUARTILE_DEVIATIONS * (upper - lower) / 2, LEAST_THRESHOLD_MS)

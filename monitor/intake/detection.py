@@ -14,7 +14,9 @@ from monitor.errors import RefusedError
 from monitor.feed import Channel, ChannelKind, Detected, Waveform
 from monitor.intake.mending import Mender
 from monitor.intake.rates import HIGHEST_RATE_HZ
+from monitor.labelling.labeller import Labeller
 from monitor.pulse.finder import PulseBeatFinder
+from monitor.recent_leads import RecentLeads
 
 # By the kind of the first channel.
 FINDERS: dict[str, type[EcgBeatFinder | PulseBeatFinder]] = {
@@ -41,7 +43,8 @@ class Detection:
         thinned = tuple(thinner.channel for thinner in self._thinners)
         self._menders = [Mender(channel.rate_hz) for channel in thinned]
         self._finder = FINDERS[first.kind](thinned, start_s + self._thinners[0].delay_s)
-        self._atrial = AtrialScorer(thinned, start_s + self._thinners[0].delay_s)
+        self._recent = RecentLeads(thinned, start_s + self._thinners[0].delay_s)
+        self._atrial, self._labeller = AtrialScorer(self._recent), Labeller(self._recent)
         self._start_s = start_s
         self._counts = [0] * len(channels)
 
@@ -67,17 +70,23 @@ class Detection:
         unused_s = [thinner.drop_rest() for thinner in self._thinners]
         skipped_s = duration_s + unused_s[0]
         held = self._find([mender.finish() for mender in self._menders])
-        return held + self._atrial.skip(skipped_s, self._finder.skip(skipped_s, reason, same_leads))
+        held += self._examined(self._finder.skip(skipped_s, reason, same_leads))
+        self._recent.skip(skipped_s)
+        return held
 
     def finish(self) -> list[Detected]:
         held = self._find([mender.finish() for mender in self._menders])
-        return held + self._atrial.scored(self._finder.finish())
+        return held + self._examined(self._finder.finish())
 
     def next_s(self, index: int) -> float:
         return self._start_s + self._counts[index] / self.channels[index].rate_hz
 
     def _find(self, values: Sequence[Floats]) -> list[Detected]:
-        return self._atrial.push(values, self._finder.push(values))
+        self._recent.extend(values)
+        return self._examined(self._finder.push(values))
+
+    def _examined(self, found: list[Detected]) -> list[Detected]:
+        return [self._labeller.labelled(self._atrial.scored(item)) for item in found]
 
 
 class _Thinner:

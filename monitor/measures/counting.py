@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 from monitor.measures.kernels.updates import Grid, State, new_state, on_grid, update_windows
 from monitor.measures.kernels.windows import Counted, Parameters, count_windows
 from monitor.measures.series import Series
@@ -28,6 +28,8 @@ class Due(Struct):
     """Each window ends before one of these indices."""
     beat: int
     """How many intervals the stream had accepted by then."""
+    is_nn: Bools | None = None
+    """Beside `rr_ms`, where trends are followed and the beats' origins are labelled."""
 
     def windows(self, size: int) -> list[Floats]:
         return [self.rr_ms[max(end - size, 0) : end] for end in self.ends]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Bools, Floats, Ints
 from monitor.errors import InputError
 from monitor.measures.kernels.levels import (
     GRID_TOLERANCE,
@@ -36,6 +36,8 @@ class Series(NamedTuple):
     """As they were given."""
     size_error: float = GRID_TOLERANCE
     """The share by which rounding in the values may have put `level_size` off."""
+    is_nn: Bools | None = None
+    """For intervals whose beats are labelled: which lie between two normal ones."""
 
     @classmethod
     def of(cls, x: ArrayLike) -> "Series":

@@ -145,6 +145,9 @@ HRV_INDICES: dict[str, Measure] = {
         ("hf_ms2", "HF power", "ms²"),
         ("lf_hf", "LF/HF", ""),
         ("dfa_alpha1", "DFA alpha 1", ""),
+        ("sdann_ms", "SDANN", "ms"),
+        ("vlf_ms2", "VLF power", "ms²"),
+        ("triangular_index", "Triangular index", ""),
     )
 }
 # An index answers to its name without the unit, too.

@@ -40,16 +40,16 @@ class WindowMeasures(NamedTuple):
 
 
 def measure_windows(
-    counted: Counted, intervals_of: Callable[[int], Floats], settings: MeasureSettings
+    counted: Counted, series_of: Callable[[int], Series], settings: MeasureSettings
 ) -> list[WindowMeasures]:
-    """`intervals_of` gives a window by its index, for the measures that its counts do not serve."""
+    """`series_of` gives a window by its index, for the measures that its counts do not serve."""
     matches, entropies, sds = counted
     scales, m, r = settings.scales, settings.m, settings.r
     base = mse = entropy_of_counts(matches)
     if settings.base == "rcmse":
         base = mse.copy()
         for index in range(len(base)):
-            base[index] = rcmse_curve(Series.of_finite(intervals_of(index)), scales, m, r).values
+            base[index] = rcmse_curve(series_of(index), scales, m, r).values
     slopes = slope_matrix(scales, settings.degree)
     curves, summaries = np.empty((len(sds), 3, scales)), np.empty((len(sds), 5))
     _curves(mse, base, slopes, entropies, settings.mie_m, matches, sds, curves, summaries)
@@ -60,9 +60,9 @@ def measure_windows(
         own = mse[index], curves[index, 0], curves[index, 1], curves[index, 2]
         window = WindowMeasures(amse, apmse, amie, *own, {}, {}, flags)
         if math.isnan(amse + apmse + amie):
-            _explain(window, len(intervals_of(index)), m)
+            _explain(window, len(series_of(index).values), m)
         if settings.trends:
-            _add_trends(window, Series.of_finite(intervals_of(index)), settings)
+            _add_trends(window, series_of(index), settings)
         windows.append(window)
     return windows
 

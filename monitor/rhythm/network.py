@@ -1,4 +1,4 @@
-"""One step of the fitted network: a rectified layer, an LSTM and a linear read-out."""
+"""The fitted network: a rectified layer, an LSTM and a linear read-out. Labelling has one too."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +13,7 @@ WEIGHTS_PATH = Path(__file__).with_name("weights.npz")
 # Left alone, some cells climb into the thousands over hours of one rhythm, far beyond anything
 # that the network met while it was fitted.
 CELL_LIMIT = 50.0
+N_OUTPUTS = 2
 
 
 class RhythmWeights(NamedTuple):
@@ -27,6 +28,12 @@ def load_weights(path: Path = WEIGHTS_PATH) -> RhythmWeights:
     """Read the weights that `python -m training rhythm` wrote."""
     with np.load(path) as stored:
         return RhythmWeights(*(stored[name] for name in RhythmWeights._fields))
+
+
+def new_memory(weights: RhythmWeights) -> tuple[Singles, Singles]:
+    """The `units` and the `cell` of a stream that has had no beats."""
+    units, cell = (np.zeros(len(each) - 1, np.float32) for each in weights[1:])
+    return units, cell
 
 
 @kernel
@@ -72,8 +79,9 @@ def advance(
     units: Singles,
     cell: Singles,
     scratch: Singles,
-) -> float:
-    """Return the log-odds of AF after a beat with these features.
+    log_odds: Singles,
+) -> None:
+    """Write the log-odds after a beat with these features: of AF, and of a premature beat.
 
     `units` is the embedding followed by the hidden state. It and `cell` carry over between beats.
     """
@@ -91,8 +99,32 @@ def advance(
         cell[j] = min(max(value, np.float32(-CELL_LIMIT)), np.float32(CELL_LIMIT))
     for j in range(size):
         hidden[j] = _sigmoid(show[j]) * _tanh(cell[j])
+    _affine(read_out, hidden, log_odds)
 
-    log_odds = read_out[size, 0]
-    for j in range(size):
-        log_odds += hidden[j] * read_out[j, 0]
-    return float(log_odds)
+
+@kernel
+def advance_all(
+    embed: Singles,
+    gates: Singles,
+    read_out: Singles,
+    features: Singles,
+    units: Singles,
+    cell: Singles,
+) -> Singles:
+    """A row of log-odds for each row of features."""
+    scratch = np.empty(gates.shape[1], np.float32)
+    log_odds = np.empty((len(features), read_out.shape[1]), np.float32)
+    for i in range(len(features)):
+        advance(embed, gates, read_out, features[i], units, cell, scratch, log_odds[i])
+    return log_odds
+
+
+@kernel
+def rectified(layer: Singles, inputs: Singles) -> Singles:
+    """One layer alone. Unlike numpy's product, it rounds each row alike however many there are."""
+    outputs = np.empty((len(inputs), layer.shape[1]), np.float32)
+    for i in range(len(inputs)):
+        _affine(layer, inputs[i], outputs[i])
+        for j in range(layer.shape[1]):
+            outputs[i, j] = max(outputs[i, j], np.float32(0))
+    return outputs

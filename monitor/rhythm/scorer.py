@@ -1,4 +1,4 @@
-"""First stage of the rhythm rule: the log-odds of AF after each interval."""
+"""What the intervals alone say after each beat: whether this is AF, and the beat premature."""
 
 from functools import cache
 
@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Singles
 from monitor.batch import BEAT, FieldArray, StateTable, record
+from monitor.beat_labels import NORMAL, PREMATURE, UNLABELLED
 from monitor.kernel import fixed_types, kernel
 from monitor.rhythm.features import (
     LONGEST_MS,
@@ -15,39 +16,27 @@ from monitor.rhythm.features import (
     describe_beat,
     new_feature_state,
 )
-from monitor.rhythm.network import RhythmWeights, advance, load_weights
+from monitor.rhythm.network import N_OUTPUTS, RhythmWeights, advance, load_weights, new_memory
 
 # The network can take a fast, even rhythm with a few stray beats for AF. So the log-odds have a
 # ceiling, which rises with the median of the latest changes of interval.
 RECENT_CHANGES = 9
 EVEN_STEPS, EVEN_CEILING, CEILING_PER_STEP = 30, -0.5, 0.2
+PREMATURE_ABOVE = 0.0
 
 shipped_weights = cache(load_weights)
 
 
 class RhythmScorer:
-    """Scores only the streams that `want` has switched on, since the model is costly."""
-
     def __init__(self, weights: RhythmWeights | None = None) -> None:
         weights = shipped_weights() if weights is None else weights
         self._weights = RhythmWeights(*(np.ascontiguousarray(each, np.float32) for each in weights))
-        blank = record(
-            wanted=False,
-            **new_feature_state()._asdict(),
-            units=np.zeros(len(self._weights.gates) - 1, np.float32),
-            cell=np.zeros(len(self._weights.read_out) - 1, np.float32),
-        )
-        self.states = StateTable(blank)
+        units, cell = new_memory(self._weights)
+        self.states = StateTable(record(**new_feature_state()._asdict(), units=units, cell=cell))
         self.states.reset(0)
 
-    def want(self, slot: int, wanted: bool) -> None:
-        """A stream that is wanted again starts afresh."""
-        if not wanted:
-            self.states.reset(slot)
-        self.states.rows["wanted"][slot] = wanted
-
     def score(self, beats: FieldArray) -> None:
-        """Fill in `af_log_odds`.
+        """Fill in `af_log_odds`, and the label of each beat that has none.
 
         An interval that follows a gap, that is suspended, or that no heart makes (under 0.1 s,
         over 4 s, NaN), is no evidence either way: it scores NaN and is otherwise passed over.
@@ -60,7 +49,6 @@ class RhythmScorer:
             raise ValueError(f"{len(rr_ms)} intervals but {len(after_gap)} gap flags")
         beats = np.zeros(len(rr_ms), BEAT)
         beats["rr_ms"], beats["after_gap"] = rr_ms, after_gap
-        self.want(0, True)
         self.score(beats)
         log_odds: Floats = np.nan_to_num(beats["af_log_odds"])
         return log_odds
@@ -72,19 +60,22 @@ def _score(
     beats: FieldArray, states: FieldArray, embed: Singles, gates: Singles, read_out: Singles
 ) -> None:
     features = np.empty(N_FEATURES, np.float32)
-    scratch = np.empty(gates.shape[1], np.float32)
+    scratch, outputs = np.empty(gates.shape[1], np.float32), np.empty(N_OUTPUTS, np.float32)
     for i in range(len(beats)):
         beat = beats[i]
-        state, beat.af_log_odds = states[beat.slot], np.nan
+        state, beat.af_log_odds, is_premature = states[beat.slot], np.nan, False
         is_evidence = SHORTEST_MS <= beat.rr_ms <= LONGEST_MS and not beat.after_gap
-        if state.wanted and is_evidence and not beat.suspended:
+        if is_evidence and not beat.suspended:
             past = (state.n_beats, state.steps, state.means, state.taps)
             describe_beat(beat.rr_ms, *past, features)
             memory = (state.units, state.cell)
-            log_odds = advance(embed, gates, read_out, features, *memory, scratch)
+            advance(embed, gates, read_out, features, *memory, scratch, outputs)
+            log_odds, is_premature = float(outputs[0]), outputs[1] > PREMATURE_ABOVE
             if log_odds > EVEN_CEILING:
                 log_odds = min(log_odds, _ceiling(state.steps, state.n_beats[0]))
             beat.af_log_odds = log_odds
+        if beat.label == UNLABELLED:
+            beat.label = PREMATURE if is_premature else NORMAL
 
 
 @kernel

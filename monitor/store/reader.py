@@ -13,19 +13,20 @@ import msgspec
 import numpy as np
 
 from monitor.arrays import Floats
+from monitor.beat_labels import NORMAL, UNLABELLED
 from monitor.errors import InputError
 from monitor.events import AlertEvent, GapEvent, WindowEvent
 from monitor.feed import Channel, Waveform
-from monitor.settings import OWN_KINDS, EngineSettings
+from monitor.settings import OWN_KINDS, EngineSettings, MeasureSettings
 from monitor.store.channels import StoredChannel, identity, in_unit_of
 from monitor.store.rows import (
     BEAT_COLUMNS,
     NAMING,
-    OUT_OF_RANGE,
     POOR,
     WINDOW_COLUMNS,
     Control,
     Progress,
+    Row,
     to_alert,
     to_intervals,
     to_window,
@@ -132,15 +133,23 @@ class StoreReader:
         )
         return to_intervals(rows.fetchall())
 
-    def accepted_before(self, recording: int, number: int, count: int) -> tuple[Floats, Floats]:
-        """The lengths and times of the last `count` accepted intervals before that number."""
+    def window_before(self, recording: int, number: int, measures: MeasureSettings) -> Intervals:
+        """Enough of the last intervals before that number to fill a window, if there are."""
         rows = self._execute(
-            "SELECT rr_ms, time_s FROM beats WHERE recording = ? AND number < ? "
-            f"AND NOT flags & {OUT_OF_RANGE | POOR} ORDER BY time_s DESC, number DESC LIMIT ?",
-            (recording, number, count),
+            f"SELECT {BEAT_COLUMNS} FROM beats WHERE recording = ? AND number < ? "
+            "ORDER BY time_s DESC, number DESC",
+            (recording, number),
         )
-        rr_ms, time_s = np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, 2)[::-1].T
-        return rr_ms, time_s
+        newest_first: list[Row] = []
+        wanted = measures.window + 3  # the first lacks the beat that opens it; the last may wait
+        found = to_intervals([])
+        while found.in_window(measures.beats).sum() < wanted and (
+            more := rows.fetchmany(max(wanted, len(newest_first)))
+        ):
+            newest_first += more
+            found = to_intervals(newest_first[::-1])
+            found.label[found.label == UNLABELLED] = NORMAL
+        return found
 
     def beats_between(self, recording: int, start_s: float, end_s: float, bin_s: float) -> Floats:
         """Rows of time and interval. With `bin_s`, a sample that has each bin's extremes."""

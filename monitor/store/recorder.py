@@ -11,7 +11,16 @@ from monitor.events import AlertEvent, Event, GapEvent, StreamEvent
 from monitor.feed import Waveform
 from monitor.results import Results, Step
 from monitor.store.reader import StoredRecording
-from monitor.store.rows import Progress, Row, Rows, beat_values, channel_row, event_row, to_json
+from monitor.store.rows import (
+    REVISIONS,
+    Progress,
+    Row,
+    Rows,
+    beat_values,
+    channel_row,
+    event_row,
+    to_json,
+)
 from monitor.store.samples import Packer
 from monitor.stream import Stream
 from monitor.ward import Ward
@@ -75,6 +84,8 @@ class Track:
         self._settings: object = None
         self._source_state: str | None = None
         self._intervals = self._snapshot_at = 0
+        self._label = ""
+        """Of the last beat, as it was stored."""
         self._arrival_unix = self._heard_unix = time.time()
         self._origin: datetime | None = None
         self._origin_text: str | None = None
@@ -112,10 +123,14 @@ class Track:
         self.stream, self._settings, self._intervals = stream, stream.settings, 0
 
     def add_beats(self, values: list[Row], now_unix: float, rows: Rows) -> None:
-        for time_s, rr_ms, flags, no_p in values:
+        recording = self.stream.number
+        for time_s, rr_ms, flags, no_p, label, previous_label in values:
             if (number := self._intervals) >= self._stored_intervals:
-                rows.append(("beats", (self.stream.number, time_s, number, rr_ms, flags, no_p)))
-            self._intervals = number + 1
+                rows.append(("beats", (recording, time_s, number, rr_ms, flags, no_p, label)))
+                if previous_label and previous_label != self._label and number:
+                    revision = (previous_label, recording, time_s - rr_ms / 1000, number - 1)
+                    rows.append((REVISIONS, revision))
+            self._intervals, self._label = number + 1, label
         self._heard_unix = now_unix
 
     def add_samples(self, waveform: Waveform, rows: Rows) -> None:

@@ -45,10 +45,10 @@ def resume(
     number, state = reader.snapshot(stored.id)
     if not (has_snapshot := snapshot.restore(ward, stream, state)):
         number = progress.intervals - RUN_IN_INTERVALS
-    tail, window = reader.intervals_from(stored.id, number), stream.settings.measures.window
+    tail, measures = reader.intervals_from(stored.id, number), stream.settings.measures
     if not engine.accepted(slot):  # the snapshot had no window
-        accepted = progress.beat - int(np.count_nonzero(tail.accepted))
-        engine.windows.refill(slot, *reader.accepted_before(stored.id, number, window), accepted)
+        accepted = progress.beat - int(np.count_nonzero(tail.in_window(measures.beats)))
+        engine.windows.refill(slot, reader.window_before(stored.id, number, measures), accepted)
     if detection := stream.intake.detection:
         starts_s = [detection.next_s(index) for index in range(len(detection.channels))]
         ward.place(stream, _found_again(stream, stored, reader, detection.channels, starts_s))
@@ -60,8 +60,8 @@ def resume(
 
     # From here on, what the store says stands, should it differ.
     if engine.accepted(slot) != progress.beat:
-        lead_in = reader.accepted_before(stored.id, progress.intervals, window)
-        engine.windows.refill(slot, *lead_in, progress.beat)
+        lead_in = reader.window_before(stored.id, progress.intervals, measures)
+        engine.windows.refill(slot, lead_in, progress.beat)
     found, stream.alerts.count = stream.alerts.open, count
     stream.alerts.go_by(still_open)
     stream.timeline.now_ms, stream.timeline.in_gap = progress.clock_ms, bool(progress.in_gap)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from monitor.beat_labels import letters
 from monitor.events import ENCODER, AlertEvent, Event, GapEvent, WindowEvent
 from monitor.feed import Waveform
 from monitor.paths import as_unicode
@@ -16,11 +17,13 @@ Row = tuple[Any, ...]
 Rows = list[tuple[str, Row]]
 """Each row with the name of its table."""
 
-OUT_OF_RANGE, AFTER_GAP, POOR, FROM_ECG, OPTICAL = 1, 2, 4, 8, 16
-BEAT_COLUMNS = "rr_ms, time_s, flags, no_p_log_odds"
+OUT_OF_RANGE, AFTER_GAP, POOR, FROM_ECG, OPTICAL, GIVEN = 1, 2, 4, 8, 16, 32
+REVISIONS = "revisions"
+"""In place of a table: a stored beat's final label, and its recording, time and number."""
+BEAT_COLUMNS = "rr_ms, time_s, flags, no_p_log_odds, coalesce(unicode(label), 0)"
 WINDOW_COLUMNS = (
     "time_s, beat, fill, amse, apmse, amie, threshold, af_burden, curves, notes, "
-    "af_probability, heart_rate_bpm, optical"
+    "af_probability, heart_rate_bpm, optical, ectopic_share"
 )
 
 
@@ -62,19 +65,23 @@ def to_json(value: object) -> str:
 
 
 def beat_values(intervals: Intervals) -> list[Row]:
-    """Each one's `time_s`, `rr_ms`, `flags` and `no_p_log_odds`."""
-    rr_ms, time_s, in_range, after_gap, poor, from_ecg, optical, no_p = intervals
-    bits = [OUT_OF_RANGE, AFTER_GAP, POOR, FROM_ECG, OPTICAL]
-    flags = np.dot(bits, [~in_range, after_gap, poor, from_ecg, optical])
-    return list(zip(time_s.tolist(), rr_ms.tolist(), flags.tolist(), no_p.tolist(), strict=True))
+    """Each one's `time_s`, `rr_ms`, `flags`, `no_p_log_odds`, `label` and `previous_label`."""
+    rr_ms, time_s, in_range, after_gap, poor, from_ecg, optical, no_p, *labels, given = intervals
+    bits = [OUT_OF_RANGE, AFTER_GAP, POOR, FROM_ECG, OPTICAL, GIVEN]
+    flags = np.dot(bits, [~in_range, after_gap, poor, from_ecg, optical, given])
+    columns = (time_s, rr_ms, flags, no_p, *map(letters, labels))
+    return list(zip(*(column.tolist() for column in columns), strict=True))
 
 
 def to_intervals(rows: Sequence[Row]) -> Intervals:
-    """From rows of `BEAT_COLUMNS`."""
-    rr_ms, time_s, flags, no_p = np.array(rows, np.float64).reshape(-1, 4).T.copy()
-    bits = flags.astype(np.int64)
-    gap, poor, ecg, optical = (bits & flag > 0 for flag in (AFTER_GAP, POOR, FROM_ECG, OPTICAL))
-    return Intervals(rr_ms, time_s, bits & OUT_OF_RANGE == 0, gap, poor, ecg, optical, no_p)
+    """From rows of `BEAT_COLUMNS`. Beats from before format 3 are `UNLABELLED`."""
+    rr_ms, time_s, flags, no_p, codes = np.array(rows, np.float64).reshape(-1, 5).T.copy()
+    bits, label = flags.astype(np.int64), codes.astype(np.uint8)
+    gap, poor, ecg, optical, given = (
+        bits & flag > 0 for flag in (AFTER_GAP, POOR, FROM_ECG, OPTICAL, GIVEN)
+    )
+    about = (bits & OUT_OF_RANGE == 0, gap, poor, ecg, optical, no_p)
+    return Intervals(rr_ms, time_s, *about, label, np.zeros_like(label), given)
 
 
 def channel_row(recording: int, first: Waveform) -> tuple[str, Row]:
@@ -90,7 +97,7 @@ def event_row(recording: int, event: Event) -> tuple[str, Row] | None:
         notes = {"trends": event.trends, "undefined": event.undefined, "flags": event.flags}
         values = (event.fill, event.amse, event.apmse, event.amie, event.threshold, event.af_burden)
         notes_json = to_json(notes) if any(notes.values()) else None
-        rhythm = (event.af_probability, event.heart_rate_bpm, event.optical)
+        rhythm = (event.af_probability, event.heart_rate_bpm, event.optical, event.ectopic_share)
         row = (recording, event.time, event.beat, *values, curves.tobytes(), notes_json, *rhythm)
         return "windows", row
     if isinstance(event, AlertEvent):
@@ -102,9 +109,9 @@ def event_row(recording: int, event: Event) -> tuple[str, Row] | None:
 
 def to_window(stream: str, row: Row) -> WindowEvent:
     """From a row of `WINDOW_COLUMNS`."""
-    time_s, beat, fill, *values, curves, notes_json, af_probability, heart_rate_bpm, optical = row
-    amse, apmse, amie, threshold, af_burden, af_probability, heart_rate_bpm = (
-        math.nan if value is None else value for value in (*values, af_probability, heart_rate_bpm)
+    time_s, beat, fill, *values, curves, notes_json, probability, rate_bpm, optical, ectopic = row
+    amse, apmse, amie, threshold, af_burden, af_probability, heart_rate_bpm, ectopic_share = (
+        math.nan if value is None else value for value in (*values, probability, rate_bpm, ectopic)
     )
     mse, pmse, beta, mie = np.frombuffer(curves, "<f8").reshape(4, -1)
     notes = msgspec.json.decode(notes_json or '{"trends": {}, "undefined": {}, "flags": []}')
@@ -112,7 +119,7 @@ def to_window(stream: str, row: Row) -> WindowEvent:
     return WindowEvent(
         stream, beat, time_s, fill < 1, fill, amse, apmse, amie, mse, pmse, beta, mie,
         trends, notes["undefined"], notes["flags"], threshold, af_burden,
-        af_probability, heart_rate_bpm, bool(optical),
+        af_probability, heart_rate_bpm, bool(optical), ectopic_share,
     )  # fmt: skip
 
 

@@ -1,4 +1,4 @@
--- Format version 2. Times ending in _s are stream time; those ending in _unix are wall time.
+-- Format version 3. Times ending in _s are stream time; those ending in _unix are wall time.
 -- An older store is brought to this by adding what it lacks. So a new column goes last, and may be NULL.
 
 CREATE TABLE recordings (
@@ -31,8 +31,10 @@ CREATE TABLE beats (
     time_s REAL NOT NULL,
     number INTEGER NOT NULL,  -- counts all intervals, from 0
     rr_ms REAL NOT NULL,
-    flags INTEGER NOT NULL,  -- 1 out of range, 2 after a gap, 4 poor signal, 8 from an ECG, 16 optical
+    flags INTEGER NOT NULL,  -- 1 out of range, 2 after a gap, 4 poor signal, 8 from an ECG, 16 optical,
+                             -- 32 the label is the record's own
     no_p_log_odds REAL,  -- the atrial evidence for AF
+    label TEXT,  -- N, S, V, P, X or ?
     PRIMARY KEY (recording, time_s, number)
 ) WITHOUT ROWID;
 
@@ -59,7 +61,8 @@ CREATE TABLE windows (
     notes TEXT,  -- JSON: trends, undefined and flags, where there are any
     af_probability REAL,
     heart_rate_bpm REAL,
-    optical INTEGER
+    optical INTEGER,
+    ectopic_share REAL
 );
 CREATE INDEX windows_by_time ON windows (recording, time_s);
 

@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from itertools import chain
 
 from monitor.feed import Channel, Waveform
-from monitor.store.rows import Control, Row, Rows
+from monitor.store.rows import REVISIONS, Control, Row, Rows
 from monitor.store.samples import Packer, unpack
 
 # These hold one row per recording or output, which a newer row replaces.
 LATEST_ONLY = ("progress", "snapshots", "cursors")
-# A row of these deletes rows of another table, which may be in the same commit.
-WRITTEN_LAST = ("blocks", "cursors")
+# A row of these changes rows of another table, which may be in the same commit.
+WRITTEN_LAST = ("blocks", "cursors", REVISIONS)
+REVISE = "UPDATE beats SET label = ? WHERE recording = ? AND time_s > ? - 1 AND number = ?"
 WAVEFORM = ("blocks", "pieces")
 KEPT_WHILE_IT_GOES_ON = ("progress", "snapshots", "alerts", "settings", "channels", "verdicts")
 BY_TIME = ("beats", "gaps", "windows", "arrivals")
@@ -28,7 +29,10 @@ def write(connection: sqlite3.Connection, tables: Mapping[str, list[Row]]) -> No
     """
     with _transaction(connection):
         for table, rows in sorted(tables.items(), key=lambda each: each[0] in WRITTEN_LAST):
-            _insert(connection, table, rows)
+            if table == REVISIONS:
+                connection.executemany(REVISE, rows)
+            else:
+                _insert(connection, table, rows)
 
 
 def by_table(rows: Rows) -> dict[str, list[Row]]:

@@ -14,7 +14,10 @@ from adapters.spreadsheet import as_text, csv_lines
 from monitor.errors import InputError
 from rrwatch.analysis.results import Analysis, FileResult
 
-VALUE_COLUMNS = ("file", "group", "start", "end", "time_s", "measure", "scale", "value")
+VALUE_COLUMNS = (
+    *("file", "group", "start", "end", "time_s"),
+    *("measure", "scale", "value", "ectopic_share"),
+)
 GROUP_COLUMNS = (
     *("measure", "scale"),
     *("group_a", "n_a", "mean_a", "se_a", "group_b", "n_b", "mean_b", "se_b"),
@@ -69,7 +72,7 @@ def _value_rows(study: Analysis) -> Iterator[CsvRow]:
                 values = file.values[choice.label][index].tolist()
                 for scale, value in zip(choice.scales(len(values)), values, strict=True):
                     where = (file.name, file.group, *span, file.time_s[index])
-                    yield (*where, choice.label, scale, value)
+                    yield (*where, choice.label, scale, value, file.ectopic_share[index])
 
 
 def _print_csv(columns: CsvRow, rows: Iterable[CsvRow]) -> None:
@@ -102,6 +105,7 @@ def _file_entry(file: FileResult, study: Analysis) -> dict[str, Any]:
     windows = []
     for index, (start, end) in enumerate(file.spans):
         window: dict[str, Any] = {"start": start, "end": end, "time_s": file.time_s[index]}
+        window["ectopic_share"] = file.ectopic_share[index]
         for choice in study.choices:
             values = file.values[choice.label][index].tolist()
             window[choice.label] = values if choice.measure.is_curve else values[0]

@@ -21,6 +21,8 @@ class FileResult(NamedTuple):
     values: dict[str, Floats]
     """For each measure's label, a row per window and a column per scale."""
     warnings: list[str]
+    ectopic_share: list[float | None]
+    """For intervals, of the beats over which each window reaches."""
 
     def average(self, choice: ChosenMeasure) -> Floats:
         """Over the windows in which it is defined. Windows of one file are not independent."""

@@ -18,8 +18,8 @@ from rrwatch.analysis.segments import Segments
 log = logging.getLogger("rrwatch")
 
 _HRV_NOTE = (
-    "HRV: {hrv_corrected:,} corrected, {hrv_af_left_out:,} left out as AF and "
-    "{hrv_other_left_out:,} as implausible"
+    "HRV: {hrv_corrected:,} corrected, {hrv_af_left_out:,} left out as AF, "
+    "{hrv_abnormal_left_out:,} as not normal and {hrv_other_left_out:,} as implausible"
 )
 
 
@@ -62,7 +62,8 @@ def _measure(
         series = Series.of(loaded.values[start:end])
         for label, measure, parameters in choices:
             only_ties[label] += _is_below_resolution(series, parameters)
-            result = measure.compute(series, **parameters)
+            measured = loaded.for_hrv(start, end) if "keep_af" in parameters else series
+            result = measure.compute(measured, **parameters)
             rows[label].append(np.atleast_1d(result.values))
             if result.counts:
                 counts[label].update(result.counts)
@@ -82,7 +83,8 @@ def _measure(
     values = {label: np.array(table, np.float64) for label, table in rows.items()}
     notes = dict.fromkeys(_HRV_NOTE.format_map(each) for each in counts.values())
     treatment = "; ".join((loaded.treatment, *notes))
-    return FileResult(source.name, source.group, treatment, spans, time_s, values, warnings)
+    shares = [loaded.ectopic_share(*span) for span in spans]
+    return FileResult(source.name, source.group, treatment, spans, time_s, values, warnings, shares)
 
 
 def _where(count: int, windows: int) -> str:

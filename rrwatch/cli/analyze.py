@@ -65,6 +65,7 @@ def analyze(
             show_default=False,
         ),
     ] = None,
+    beats: options.BeatsOption = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON instead of CSV.")] = False,
     html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write plots.")] = None,
     config: options.ConfigOption = None,
@@ -75,7 +76,7 @@ def analyze(
     from rrwatch.analysis.study import run_study
     from rrwatch.config import load_config
 
-    settings = load_config(config, files=files)
+    settings = load_config(config, files=files, measures={"beats": beats})
     chosen = choice.choose_measures(measures or ["mse"], shared or [])
     segments = Segments(skip, length, window, step)
     found = inputs.find_inputs(paths or [], groups or [])

@@ -17,6 +17,7 @@ def beats(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help="Any source that run takes.")],
     files: FileOptions,
     config: options.ConfigOption = None,
+    labels: options.LabelsOption = False,
     ann2rr: Annotated[
         bool,
         typer.Option(
@@ -47,4 +48,4 @@ def beats(
         if ann2rr:
             print(end=list_annotation_intervals(source, settings))
         else:
-            run_until_stopped(list_beats(open_source(source, settings), settings))
+            run_until_stopped(list_beats(open_source(source, settings), settings, labels))

@@ -105,6 +105,7 @@ def report(
     config: options.ConfigOption = None,
     window: options.WindowOption = None,
     step: options.StepOption = None,
+    beats: options.BeatsOption = None,
     plugin: options.PluginOption = None,
 ) -> None:
     """Write a Holter report of a record or a stored recording, as one HTML file."""
@@ -116,7 +117,7 @@ def report(
 
     path = user_path(store)
     is_store = not store or is_database(path) or path.suffix.lower() in STORE_ENDINGS
-    if is_store and any(each is not None for each in (config, window, step)):
+    if is_store and any(each is not None for each in (config, window, step, beats)):
         raise InputError(
             "a store's recording is reported as it was monitored, so it takes no settings; "
             "leave them out, or name the record itself"
@@ -130,9 +131,8 @@ def report(
         raise InputError(f"{output} is the record itself; name another file")
     if output:
         _check_free(output, force)
-    settings = load_config(
-        config, load_plugins(plugin or ()), files=files, measures={"window": window, "step": step}
-    )
+    measures = {"window": window, "step": step, "beats": beats}
+    settings = load_config(config, load_plugins(plugin or ()), files=files, measures=measures)
     with _reading(store) if is_store else monitored(store, settings) as reader:
         chosen = _the_one(reader.select(stream, recording)) if is_store else reader.recordings()[0]
         page = render_report(reader, chosen, elapsed=elapsed)

@@ -14,6 +14,15 @@ ConfigOption = Annotated[
         help="A preset (bedside, paper, wearable) or a TOML file. Repeat it for layers.",
     ),
 ]
+BeatsOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="all|normal", help="Measure all intervals, or only those between normal beats."
+    ),
+]
+LabelsOption = Annotated[
+    bool, typer.Option("--labels", help="Add each beat's label: N, S, V, P, X or ?.")
+]
 PluginOption = Annotated[
     list[str] | None,
     typer.Option(

@@ -32,6 +32,7 @@ def _monitor_options(
     config: options.ConfigOption = None,
     window: options.WindowOption = None,
     step: options.StepOption = None,
+    beats: options.BeatsOption = None,
     speed: options.SpeedOption = None,
     host: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="The dashboard's address.")
@@ -68,7 +69,7 @@ def _monitor_options(
         raise InputError("--store and --no-store contradict each other; give one")
     changes: dict[str, dict[str, Any]] = {
         "store": {"path": store, "enabled": False if no_store else True if store else None},
-        "measures": {"window": window, "step": step},
+        "measures": {"window": window, "step": step, "beats": beats},
         "live": {"resume_within_h": 0 if fresh else None},
         "replay": {"speed": speed},
         "dashboard": {

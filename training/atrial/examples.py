@@ -12,17 +12,16 @@ from scipy import signal
 from monitor.arrays import Bools, Floats
 from monitor.atrial import features
 from monitor.atrial.features import BEAT_POINT, POINT_S, POINTS, QRS_FROM
-from monitor.feed import Samples
 from monitor.rhythm.scorer import RhythmScorer
-from monitor.scoring.beats import within
 from training.records import ALL_AF, LabelledRecord
 from training.rhythm.simulate import log_uniform
 
 # Each database's share of the stretches, and how many of those are AF.
 SHARES = {
-    "cinc2017": (0.58, 0.5),
-    "cinc2015": (0.22, 0.4),
-    "mitdb-ecg": (0.13, 0.25),
+    "cinc2017": (0.52, 0.55),
+    "cinc2015": (0.20, 0.45),
+    "mitdb-ecg": (0.12, 0.27),
+    "svdb-ecg": (0.09, 0.0),
     "mimic": (0.07, 0.5),
 }
 STRETCH_BEATS = 16
@@ -44,12 +43,10 @@ class _BeatRun(NamedTuple):
 
 
 def draw_examples(
-    records: list[LabelledRecord], noise: list[Samples], stretches: int, seed: int
+    records: list[LabelledRecord], noises: list[Floats], stretches: int, seed: int
 ) -> AtrialExamples:
-    """`noise` is the noise stress test database."""
     rng = np.random.default_rng(seed)
     places, shares = _places(list(_labelled(records)))
-    noises = [lead.astype(np.float64) for record in noise for lead in record.values]
     traces, is_af = [], []
     for one, other in rng.choice(len(places), (stretches, 2), p=shares):
         stretch = _recorded(rng, places[one], noises)
@@ -115,7 +112,7 @@ def _recorded(rng: Generator, place: tuple[LabelledRecord, int], noises: list[Fl
     leads = np.array(
         [each[first : round((time_s[-1] + 0.4) * rate_hz)] for each in record.ecg.values]
     )
-    samples = _through_a_device(rng, _another_lead(rng, leads), rate_hz, noises)
+    samples = through_a_device(rng, _another_lead(rng, leads), rate_hz, noises)
 
     # Another detector, or another lead, times the complex at another point.
     off_s = rng.normal(0, 0.01) + rng.normal(0, log_uniform(rng, 0.0005, 0.005), len(time_s))
@@ -131,8 +128,7 @@ def _recorded(rng: Generator, place: tuple[LabelledRecord, int], noises: list[Fl
         slopes *= np.interp(np.arange(POINTS), (QRS_FROM - 2, QRS_FROM + 1), (1, size))
     if rng.random() < 0.15:  # a wide complex, whose start must not pass for a P wave
         slopes = slopes @ _widening(int(rng.integers(2, 7)))
-    is_af = within(time_s, record.af_spans_s)
-    return _BeatRun(slopes, record.rr_ms[part][read] * slower / 1000, is_af[read])
+    return _BeatRun(slopes, record.rr_ms[part][read] * slower / 1000, record.is_af[part][read])
 
 
 def _another_lead(rng: Generator, leads: Floats) -> Floats:
@@ -152,7 +148,7 @@ def _widening(points: int) -> Floats:
     return np.array([np.interp(read_at, np.arange(POINTS), row) for row in np.eye(POINTS)])
 
 
-def _through_a_device(
+def through_a_device(
     rng: Generator, samples: Floats, rate_hz: float, noises: list[Floats]
 ) -> Floats:
     samples = samples - samples[0]

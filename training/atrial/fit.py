@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from monitor.atrial.features import N_TRACES, POINTS
 from training.atrial.examples import SHARES, AtrialExamples, draw_examples
 from training.fitting import SEED, FitJob, Recipe, Twin, descend, short_floats
-from training.records import FOLDS, joined, load_records, waveform
+from training.records import FOLDS, load_records, read_noises
 
 # Each layer's units, and how many points of the layer below it takes in. Each steps by two points.
 LAYERS = ((16, 6), (32, 4), (32, 4), (32, 5))
@@ -58,9 +58,7 @@ def _examples(job: FitJob, fold: int) -> AtrialExamples:
     kept = job.work / f"atrial-examples-{fold}-{job.scale:g}.pickle"
     if not kept.exists():
         own = [each for each in load_records(job.data, job.work, [*SHARES]) if each.fold == fold]
-        noises = (waveform(job.data / "nstdb" / name, "noise1") for name in ("bw", "em", "ma"))
-        noise = [joined(each.decoded()) for each in noises]
-        drawn = draw_examples(own, noise, job.scaled(STRETCHES), SEED + fold)
+        drawn = draw_examples(own, read_noises(job.data), job.scaled(STRETCHES), SEED + fold)
         kept.write_bytes(pickle.dumps(drawn))
     return AtrialExamples(*pickle.loads(kept.read_bytes()))
 

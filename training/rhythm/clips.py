@@ -1,23 +1,44 @@
 """Training clips: stretches of real and simulated rhythm, spliced and distorted."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 
 from monitor.arrays import Bools, Floats
+from monitor.beat_labels import UNREADABLE, is_ectopic
 from monitor.rhythm.features import LONGEST_MS, SHORTEST_MS
 from training.records import LabelledRecord
 from training.rhythm import simulate
 from training.rhythm.simulate import log_uniform
 
-RhythmClip = tuple[Floats, Bools]
-
-DATABASE_SHARES = {"ltafdb": 0.50, "vitaldb": 0.24, "nsr2db": 0.11, "chf2db": 0.11, "mitdb": 0.04}
+DATABASE_SHARES = {
+    "ltafdb": 0.48,
+    "vitaldb": 0.23,
+    "nsr2db": 0.10,
+    "chf2db": 0.09,
+    "svdb": 0.06,
+    "mitdb": 0.04,
+}
 STRIPS = "cinc2017"  # too short to cut clips from
 AF_STRIP_SHARE = 0.2
-SIMULATED_SHARE = 0.1
+SIMULATED_SHARE = 0.12
 RESOLUTIONS_MS = (1.0, 1000 / 360, 4.0, 1000 / 128, 8.0)
 BRIDGED_BEATS = 12
 FEWEST_BEATS = 100
+# Each with the share of the stretches that get it.
+SINUS_DISTURBANCES = (
+    (0.1, simulate.add_breathing),
+    (0.1, simulate.add_restlessness),
+    (0.05, simulate.add_sinus_pauses),
+)
+
+
+class RhythmClip(NamedTuple):
+    rr_ms: Floats
+    is_af: Bools
+    premature: Floats
+    """1 for a premature beat, 0 for another, and NaN where that is not known."""
 
 
 class _ClipSource:
@@ -29,6 +50,9 @@ class _ClipSource:
             usable &= ~(record.is_af & (_jumpiness(record.rr_ms) < 0.3))
         self.rr_ms = record.rr_ms[usable]
         self.is_af = _bridge(record.is_af[usable])
+        assert record.labels is not None
+        known = np.where(record.labels == UNREADABLE, np.nan, is_ectopic(record.labels))
+        self.premature = np.where(self.is_af, 0.0, known[usable])  # in AF, no beat is due
         self.tick_ms = 1000 / (360 if record.database in ("mitdb", "vitaldb") else 128)
         self.changes = np.flatnonzero(np.diff(self.is_af))
         jumpy = _jumpiness(self.rr_ms)
@@ -86,15 +110,14 @@ class ClipSampler:
         self._confusing_shares = confusing / confusing.sum()
 
     def draw(self, n: int) -> RhythmClip:
-        """Return `n` intervals and whether each is AF."""
+        """Return `n` intervals."""
         rng = self._rng
-        spliced = rng.random() < 0.3
+        spliced, shortest = rng.random() < 0.3, rng.choice((20, 60))
         stretches: list[RhythmClip] = []
-        while (missing := n - sum(len(rr_ms) for rr_ms, _ in stretches)) > 0:
-            length = int(log_uniform(rng, 60, 800)) if spliced else missing + 60
-            stretches.append(self._as_measured(*self._disturbed(*self._stretch(length))))
-        rr_ms, is_af = (np.concatenate(parts)[:n] for parts in zip(*stretches, strict=True))
-        return rr_ms, is_af
+        while (missing := n - sum(len(each.rr_ms) for each in stretches)) > 0:
+            length = int(log_uniform(rng, shortest, 800)) if spliced else missing + 60
+            stretches.append(self._as_measured(self._disturbed(self._stretch(length))))
+        return RhythmClip._make(np.concatenate(each)[:n] for each in zip(*stretches, strict=True))
 
     def strip(self) -> RhythmClip:
         """Return the intervals that the detector found in half a minute of handheld ECG."""
@@ -102,13 +125,15 @@ class ClipSampler:
         is_af = rng.random() < AF_STRIP_SHARE
         rr_ms = self._strips[is_af][rng.integers(len(self._strips[is_af]))]
         rr_ms = rr_ms[rng.integers(len(rr_ms) // 3) :] * np.exp(rng.normal(0, 0.06))
-        return rr_ms, np.full(len(rr_ms), is_af)
+        premature = np.full(len(rr_ms), 0.0 if is_af else np.nan)
+        return RhythmClip(rr_ms, np.full(len(rr_ms), is_af), premature)
 
     def _stretch(self, n: int) -> RhythmClip:
         rng = self._rng
         if rng.random() < SIMULATED_SHARE:
-            is_af = rng.random() < 0.25
-            return (simulate.fibrillation if is_af else simulate.sinus)(rng, n), np.full(n, is_af)
+            is_af = rng.random() < 0.3
+            rr_ms = (simulate.fibrillation if is_af else simulate.sinus)(rng, n)
+            return RhythmClip(rr_ms, np.full(n, is_af), np.zeros(n))
 
         seek_confusing = rng.random() < 0.35
         shares = self._confusing_shares if seek_confusing else self._shares
@@ -120,34 +145,44 @@ class ClipSampler:
         else:
             centre = rng.integers(len(source.rr_ms))
         start = max(0, min(centre - rng.integers(n), len(source.rr_ms) - n))
-        rr_ms = source.rr_ms[start : start + n]
+        part = slice(start, start + n)
+        rr_ms = source.rr_ms[part]
         if rng.random() < 0.5:  # dither, to take the source's sampling grid out
             rr_ms = rr_ms + source.tick_ms * np.diff(rng.random(len(rr_ms) + 1))
-        return rr_ms * np.exp(rng.normal(-0.02, 0.13)), source.is_af[start : start + n]
+        rr_ms = rr_ms * np.exp(rng.normal(-0.02, 0.13))
+        return RhythmClip(rr_ms, source.is_af[part], source.premature[part])
 
-    def _disturbed(self, rr_ms: Floats, is_af: Bools) -> RhythmClip:
-        rng = self._rng
+    def _disturbed(self, clip: RhythmClip) -> RhythmClip:
+        rng, (rr_ms, is_af, premature) = self._rng, clip
         if rng.random() < 0.5:  # more or less variable, so that variability identifies no patient
-            rr_ms = rr_ms * np.exp(rng.uniform(-0.35, 0.25) * _swings(rr_ms, 15))
+            change = np.where(is_af, rng.uniform(-0.55, 0.25), rng.uniform(-0.35, 0.25))
+            rr_ms = rr_ms * np.exp(change * _swings(rr_ms, 15))
         if rng.random() < 0.2:  # as in a younger heart: the databases are of older people
             swings = np.clip(_swings(rr_ms, 31), -0.08, 0.08)
             rr_ms = np.where(is_af, rr_ms, rr_ms * np.exp(rng.uniform(0.3, 1.5) * swings))
-        if rng.random() < 0.1:
-            rr_ms = np.where(is_af, rr_ms, simulate.add_breathing(rng, rr_ms))
-        if rng.random() < 0.1:
-            rr_ms = np.where(is_af, rr_ms, simulate.add_restlessness(rng, rr_ms))
-        if rng.random() < 0.15:
-            with_ectopy = simulate.add_ectopy(rng, rr_ms)
-            rr_ms = with_ectopy if rng.random() < 0.2 else np.where(is_af, rr_ms, with_ectopy)
+        for share, disturb in SINUS_DISTURBANCES:
+            if rng.random() < share:
+                rr_ms = np.where(is_af, rr_ms, disturb(rng, rr_ms))
+        if rng.random() < 0.22:
+            with_ectopy, is_early = simulate.add_ectopy(rng, rr_ms)
+            rr_ms = with_ectopy if rng.random() < 0.15 else np.where(is_af, rr_ms, with_ectopy)
+            premature = np.where(is_early & ~is_af, 1.0, premature)
         if rng.random() < 0.04:  # a pacemaker on demand cuts the long intervals short
             rr_ms = np.minimum(rr_ms, max(np.quantile(rr_ms, rng.uniform(0.45, 0.9)), 660))
-        return rr_ms, is_af
+        return RhythmClip(rr_ms, is_af, premature)
 
-    def _as_measured(self, rr_ms: Floats, is_af: Bools) -> RhythmClip:
+    def _as_measured(self, clip: RhythmClip) -> RhythmClip:
         rng = self._rng
-        true_ms = np.cumsum(rr_ms)
+        true_ms = np.cumsum(clip.rr_ms)
         time_ms = simulate.misdetect(rng, true_ms) if rng.random() < 0.3 else true_ms
-        labelled_by = np.minimum(np.searchsorted(true_ms, time_ms[1:]), len(is_af) - 1)
+        labelled_by = np.minimum(np.searchsorted(true_ms, time_ms[1:]), len(true_ms) - 1)
+        is_af, early_ms = clip.is_af[labelled_by], true_ms[labelled_by] - time_ms[1:]
+        # A beat that was found far too soon is premature, for all that intervals can show.
+        is_far = (early_ms > 0.2 * clip.rr_ms[labelled_by]) & (
+            early_ms < 0.8 * clip.rr_ms[labelled_by]
+        )
+        misplaced = np.where(is_af, 0.0, np.where(is_far, 1.0, np.nan))
+        premature = np.where(early_ms == 0, clip.premature[labelled_by], misplaced)
         if rng.random() < 0.2:  # an optical pulse, or a QRS complex with no one clear point
             time_ms = time_ms + rng.normal(0, log_uniform(rng, 2, 18), len(time_ms))
         if rng.random() < 0.7:
@@ -155,4 +190,4 @@ class ClipSampler:
             time_ms = np.round(time_ms / tick_ms) * tick_ms
         rr_ms = np.diff(time_ms)
         usable = (rr_ms >= SHORTEST_MS) & (rr_ms <= LONGEST_MS)
-        return rr_ms[usable], is_af[labelled_by][usable]
+        return RhythmClip(rr_ms[usable], is_af[usable], premature[usable])

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from monitor.arrays import Singles
 from monitor.rhythm.features import N_FEATURES, describe_all, new_feature_state
-from monitor.rhythm.network import CELL_LIMIT
+from monitor.rhythm.network import CELL_LIMIT, N_OUTPUTS
 from training.fitting import SEED, FitJob, Recipe, Twin, descend, short_floats
 from training.records import LabelledRecord, load_records
 from training.rhythm.clips import DATABASE_SHARES, STRIPS, ClipSampler
@@ -27,19 +27,19 @@ RECIPE = Recipe(peak_rate=8e-3, weight_decay=0.05, largest_gradient=0.5)
 class RhythmTwin(Twin):
     PROBE_SHAPE = (48, 1, N_FEATURES)  # too few beats for a cell to reach CELL_LIMIT
 
-    def __init__(self) -> None:
+    def __init__(self, inputs: int = N_FEATURES, outputs: int = N_OUTPUTS) -> None:
         super().__init__()
-        self.embed = nn.Linear(N_FEATURES, EMBEDDING_SIZE)
+        self.embed = nn.Linear(inputs, EMBEDDING_SIZE)
         self.lstm = nn.LSTM(EMBEDDING_SIZE, HIDDEN_SIZE)
-        self.read_out = nn.Linear(HIDDEN_SIZE, 1)
+        self.read_out = nn.Linear(HIDDEN_SIZE, outputs)
 
     def forward(self, features: Tensor, state: Tensor | None = None) -> Tensor:
-        """Map features (beat, stream, feature) to log-odds (beat, stream), and update `state`."""
+        """Map features (beat, stream, feature) to log-odds (beat, stream, 2). Update `state`."""
         before = None if state is None else state.clone().split(1)
         hidden, after = self.lstm(self.embed(features).relu(), before)
         if state is not None:
             state[:] = torch.cat(after).detach().float().clamp(-CELL_LIMIT, CELL_LIMIT)
-        return self.read_out(hidden)[..., 0]
+        return self.read_out(hidden)
 
     def export(self) -> dict[str, Tensor]:
         lstm = self.lstm
@@ -71,14 +71,14 @@ def _losses(twin: RhythmTwin, records: list[LabelledRecord]) -> Iterator[Tensor]
         for _ in range(skipped % (CLIP_BEATS // STEP_BEATS)):
             next(stream)
     while True:
-        features, is_af, is_cold = zip(*(next(stream) for stream in streams), strict=True)
-        labels = torch.from_numpy(np.stack(is_af, 1))
+        features, truths, is_cold = zip(*(next(stream) for stream in streams), strict=True)
+        labels = torch.from_numpy(np.stack(truths, 1))
         state[:, torch.from_numpy(np.array(is_cold))] = 0
         with short_floats():
             log_odds = twin(torch.from_numpy(np.stack(features, 1)), state).float()
         yield nn.functional.binary_cross_entropy_with_logits(
-            log_odds, labels.nan_to_num(), weight=labels.isfinite().float()
-        )
+            log_odds, labels.nan_to_num(), weight=labels.isfinite().float(), reduction="sum"
+        ) / (STEP_BEATS * STREAMS)
 
 
 def _stream(
@@ -88,17 +88,16 @@ def _stream(
     while True:
         is_cold = rng.random() < COLD_START_SHARE
         while is_cold and rng.random() < STRIP_SHARE:
-            rr_ms, is_af = sampler.strip()
-            rr_ms, is_af = rr_ms[:STEP_BEATS], is_af[:STEP_BEATS]
+            rr_ms, *truths = (column[:STEP_BEATS] for column in sampler.strip())
             features = np.zeros((STEP_BEATS, N_FEATURES), np.float32)
-            labels = np.full(STEP_BEATS, np.nan, np.float32)  # the padding has none
+            labels = np.full((STEP_BEATS, N_OUTPUTS), np.nan, np.float32)  # the padding has none
             features[: len(rr_ms)] = describe_all(rr_ms, *new_feature_state())
-            labels[: len(rr_ms)] = is_af
+            labels[: len(rr_ms)] = np.transpose(truths)
             yield features, labels, True
         if is_cold:
             state = new_feature_state()
-        rr_ms, is_af = sampler.draw(CLIP_BEATS)
-        features, labels = describe_all(rr_ms, *state), is_af.astype(np.float32)
+        rr_ms, *truths = sampler.draw(CLIP_BEATS)
+        features, labels = describe_all(rr_ms, *state), np.transpose(truths).astype(np.float32)
         for start in range(0, CLIP_BEATS, STEP_BEATS):
             part = slice(start, start + STEP_BEATS)
             yield features[part], labels[part], is_cold and start == 0

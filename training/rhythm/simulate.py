@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -28,8 +28,8 @@ def fibrillation(rng: Generator, n: int) -> Floats:
     """A refractory period and then a random wait, independent from beat to beat."""
     shape = log_uniform(rng, 1.5, 20)
     wait = (rng.gamma(shape, size=n) - shape) / np.sqrt(shape)
-    spread = rng.uniform(0.1, 0.27) * wait
-    rr_ms: Floats = log_uniform(rng, 400, 1200) * np.maximum(1 + spread, 0.45)
+    level_ms = log_uniform(rng, 380, 1300) * np.exp(rng.uniform(0, 0.06) * wander(rng, n, 40))
+    rr_ms: Floats = level_ms * np.maximum(1 + rng.uniform(0.065, 0.27) * wait, 0.45)
     return rr_ms
 
 
@@ -53,25 +53,44 @@ def add_restlessness(rng: Generator, rr_ms: Floats) -> Floats:
     return restless
 
 
-def add_ectopy(rng: Generator, rr_ms: Floats) -> Floats:
-    """Early beats, at random or as bigeminy to quadrigeminy, each followed by a pause."""
+def add_sinus_pauses(rng: Generator, rr_ms: Floats) -> Floats:
+    """A sick sinus node: beats fail to leave it, or an escape rhythm takes turns with it."""
     n = len(rr_ms)
-    if rng.random() < 0.6:
-        early = rng.random(n) < log_uniform(rng, 0.03, 0.5)
+    if rng.random() < 0.5:
+        late = rng.random(n) < log_uniform(rng, 0.03, 0.35)
+    else:
+        late = wander(rng, n, log_uniform(rng, 1.5, 12)) > rng.uniform(-0.5, 1)
+    longer = rng.uniform(1.2, 2.2) * np.exp(log_uniform(rng, 0.01, 0.1) * rng.standard_normal(n))
+    return np.where(late, rr_ms * longer, rr_ms)
+
+
+def add_ectopy(rng: Generator, rr_ms: Floats) -> tuple[Floats, Bools]:
+    """Early beats from a few foci, and which they are: lone, in a pattern, or in runs."""
+    n = len(rr_ms)
+    if rng.random() < 0.65:
+        early = rng.random(n) < log_uniform(rng, 0.03, 0.55)
     else:
         early = (np.arange(n) % rng.integers(2, 5) == 0) & (rng.random(n) < rng.uniform(0.8, 1.2))
     if rng.random() < 0.6:
         early &= wander(rng, n, log_uniform(rng, 20, 300)) > -0.3
-    if rng.random() < 0.75:  # otherwise couplets and short runs stay in
+    if (kind := rng.random()) < 0.5:  # otherwise couplets stay in
         early[1:] &= ~early[:-1]
-    at = np.flatnonzero(early[:-1])
-    coupling = rng.uniform(0.5, 0.85) + log_uniform(rng, 0.005, 0.08) * rng.standard_normal(len(at))
+    elif kind < 0.7:
+        for start in np.flatnonzero(early & (rng.random(n) < log_uniform(rng, 0.03, 0.3))):
+            early[start : start + int(log_uniform(rng, 2, 14))] = True
+    early[-1] = False
+    at = np.flatnonzero(early)
+    foci = rng.uniform(0.5, 0.85, rng.choice((1, 1, 2, 3)))
+    scatter = log_uniform(rng, 0.005, 0.08) * rng.standard_normal(len(at))
+    coupling = rng.choice(foci, len(at)) + scatter
     # A ventricular beat is made up for in full; an atrial one resets the sinus node.
-    made_up = 1.0 if rng.random() < 0.5 else rng.uniform(0, 0.8)
+    made_up = np.ones(len(at))
+    if rng.random() < 0.65:
+        made_up = rng.uniform(0, 0.8) + log_uniform(rng, 0.02, 0.25) * rng.standard_normal(len(at))
     out = rr_ms.copy()
     out[at + 1] += made_up * (1 - coupling) * rr_ms[at]
     out[at] = coupling * rr_ms[at]
-    return out
+    return out, early
 
 
 def misdetect(rng: Generator, time_ms: Floats) -> Floats:

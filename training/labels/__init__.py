@@ -1,0 +1,1 @@
+"""Fits the network that labels the beats of an ECG."""
