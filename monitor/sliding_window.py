@@ -156,9 +156,8 @@ class SlidingWindows:
             series = Series.of_finite(due.rr_ms[part])
             if due.is_nn is None:
                 return series
-            return series._replace(
-                is_nn=np.append(due.is_nn[part][:-1], False)
-            )  # it may be revised
+            # The newest label may yet be revised.
+            return series._replace(is_nn=np.append(due.is_nn[part][:-1], False))
 
         try:
             measures += measure_windows(self._counter.count(waiting), series_of, self._settings)
@@ -200,7 +199,7 @@ def _slide(
         if last_end and (beat.slot != slot or is_row_full):
             return i, slot, first_end, last_end, last_beat
         slot, beat.window, beat.number = beat.slot, NO_WINDOW, count.accepted
-        rr_ms, time_s, between = held[slot, RR_MS], held[slot, TIME_S], passed[slot]
+        time_s, between = held[slot, TIME_S], passed[slot]
         was_waiting = count.is_waiting
         is_nn, taken_ms, taken_s = _settle(count, beat)
         is_taken = is_nn
@@ -210,21 +209,7 @@ def _slide(
             is_taken, taken_ms, taken_s = beat.in_range > beat.poor, beat.rr_ms, beat.time_s
         if not is_taken:
             continue
-        if is_row_full:
-            for place in range(size):
-                source = np.uint64(count.held - size + place)
-                rr_ms[place], time_s[place] = rr_ms[source], time_s[source]
-                for kind in range(3):
-                    between[kind, place] = between[kind, source]
-            count.held = size
-        rr_ms[count.held], time_s[count.held] = taken_ms, taken_s
-        between[IS_NN, count.held] = is_nn
-        for kind in range(2):
-            between[kind, count.held], count.passed[kind] = count.passed[kind], 0
-            count.spanned[kind] += between[kind, count.held]
-            if count.held >= size:
-                count.spanned[kind] -= between[kind, count.held - size]
-        count.held += 1
+        _hold(count, held[slot], between, size, taken_ms, taken_s, is_nn)
         beat.number = count.accepted = count.accepted + 1
 
         # Steps are counted from the first full window, backwards as well as forwards.
@@ -240,6 +225,33 @@ def _slide(
             beat.window, found = found, found + 1
             first_end, last_end, last_beat = first_end or count.held, count.held, beat.number
     return len(beats), slot, first_end, last_end, last_beat
+
+
+@brief_kernel
+def _hold(
+    count: Fields,
+    held: Floats,
+    between: NDArray[np.uint16],
+    size: int,
+    rr_ms: float,
+    time_s: float,
+    is_nn: bool,
+) -> None:
+    if count.held == held.shape[1]:
+        for place in range(size):
+            source = np.uint64(count.held - size + place)
+            held[RR_MS, place], held[TIME_S, place] = held[RR_MS, source], held[TIME_S, source]
+            for kind in range(3):
+                between[kind, place] = between[kind, source]
+        count.held = size
+    held[RR_MS, count.held], held[TIME_S, count.held] = rr_ms, time_s
+    between[IS_NN, count.held] = is_nn
+    for kind in (BEATS, ECTOPIC_BEATS):
+        between[kind, count.held], count.passed[kind] = count.passed[kind], 0
+        count.spanned[kind] += between[kind, count.held]
+        if count.held >= size:
+            count.spanned[kind] -= between[kind, count.held - size]
+    count.held += 1
 
 
 @brief_kernel

@@ -1,6 +1,7 @@
 """A labelled record, measured once by the engine's own observer, and judged under any settings."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,17 +11,20 @@ from monitor.alerts.register import AlertChange, AlertRegister
 from monitor.arrays import Floats
 from monitor.batch import BEAT, NO_WINDOW, WINDOW, Failures, FieldArray, Observations
 from monitor.errors import InputError
-from monitor.feed import Detected, Opened
+from monitor.feed import Beats, Detected, Opened
 from monitor.results import Results, Step
+from monitor.scoring.beat_labels import ClassedBeats, LabelCounts
 from monitor.scoring.beats import MAX_WEIGHT_S
 from monitor.scoring.tally import Alerts, Reference, Tally
 from monitor.settings import EngineSettings
+from monitor.timeline import Intervals
 from monitor.ward import Depth, Ward
 
 
 class ObservedRecord:
     """Without `af_spans_s` it is scored as if it held no AF. With `reviewed_spans_s`, the labels
-    hold inside those alone."""
+    hold inside those alone. A record's own beat labels are kept from the engine, which would have
+    none at the bedside."""
 
     def __init__(
         self,
@@ -31,7 +35,7 @@ class ObservedRecord:
     ) -> None:
         ward = Ward(settings.without_plugins(), Depth.MEASURED)
         stream = ward.admit("", Opened(""))
-        self.observations = _joined(ward.play(stream, items))
+        self.observations = _joined(ward.play(stream, map(_without_given_labels, items)))
         beats = self.observations.beats
         self.rr_ms, self.time_s = beats["rr_ms"], beats["time_s"].copy()
         weights_s = np.minimum(self.rr_ms / 1000, MAX_WEIGHT_S)
@@ -52,6 +56,12 @@ class ObservedRecord:
     def tally(self, settings: EngineSettings) -> Tally:
         return self.reference.score(self.alerts(settings))
 
+    def label_counts(self, classed: ClassedBeats) -> dict[str, LabelCounts]:
+        """Intervals and pulses cannot show a beat's origin, so they are not scored on it."""
+        beats = Intervals.of(self.observations.beats)
+        counts = classed.score(beats.time_s, beats.final_labels)
+        return counts if beats.from_ecg.any() else {"premature": counts["premature"]}
+
     def _judge(self, settings: EngineSettings) -> tuple[list[AlertChange], FieldArray]:
         alerter = Alerter([AfRule])  # rules are independent, so the others need not run
         alerter.open(0, AlertRegister(), settings)
@@ -68,6 +78,12 @@ class ObservedRecord:
 Shelf = Mapping[str, Callable[[], ObservedRecord]]
 """Records by name, each read and measured when it is called for. A record whose labels have
 changed has a reader that is not equal to its last."""
+
+
+def _without_given_labels(item: Detected) -> Detected:
+    if isinstance(item, Beats) and item.label_is_given:
+        return replace(item, label=None, previous_label=None, label_is_given=False)
+    return item
 
 
 def _joined(played: Iterable[Results]) -> Observations:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from functools import partial
 from os import PathLike, fspath
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -12,6 +12,7 @@ from monitor.errors import InputError
 from monitor.events import ENCODER
 from monitor.measures.parameters import whole_number
 from monitor.paths import user_path
+from monitor.scoring.beat_labels import SCORED, LabelCounts
 from monitor.scoring.figures import NEED_LABELS, Figures, bootstrap, figures, pool
 from monitor.scoring.knobs import turned
 from monitor.scoring.tally import Tally
@@ -40,7 +41,7 @@ def evaluate(
     jobs: int = 1,
     **options: Any,
 ) -> dict[str, Any]:
-    """Score the AF alerts on records, folders or stores: what `rrwatch evaluate --json` prints.
+    """Score the AF alerts and beat labels on records, folders or stores, as `evaluate --json`.
 
     The keywords are that command's options, and the keys of `[files]`, such as `ecg=True`.
     More than one job starts processes, so a script then needs `if __name__ == "__main__":`.
@@ -56,13 +57,22 @@ def evaluate(
     return dict(msgspec.json.decode(ENCODER.encode(summary)))
 
 
-def tally_methods(settings: EngineSettings, record: LabelledRecord) -> dict[str, Tally]:
+class RecordScores(NamedTuple):
+    tallies: dict[str, Tally]
+    """Of the AF alert, by method."""
+    labels: dict[str, LabelCounts]
+    """By class of beat. It is empty if the record does not class its beats."""
+
+
+def score_record(settings: EngineSettings, record: LabelledRecord) -> RecordScores:
     observed = record.observed(settings)
     tallies = {"rrwatch": observed.tally(settings)}
     if settings.rhythm.enabled and settings.apmse_drop.enabled:
         tallies["rhythm_alone"] = observed.tally(turned(settings, {"apmse_drop.enabled": False}))
         tallies["apmse_alone"] = observed.tally(turned(settings, {"rhythm.enabled": False}))
-    return {**tallies, "zhou_2015": observed.reference.score(zhou_alerts(observed.rr_ms))}
+    tallies["zhou_2015"] = observed.reference.score(zhou_alerts(observed.rr_ms))
+    classed = record.classed_beats
+    return RecordScores(tallies, observed.label_counts(classed) if classed else {})
 
 
 def summarise(records: RecordReaders, settings: EngineSettings, workers: Workers) -> dict[str, Any]:
@@ -71,15 +81,15 @@ def summarise(records: RecordReaders, settings: EngineSettings, workers: Workers
     Unlabelled records are pooled only where there are no others, and then only for the figures
     that can be read as "if they hold no AF".
     """
-    results = workers.run(partial(tally_methods, settings), records)
+    results = workers.run(partial(score_record, settings), records)
     pooled = results.labelled or list(results.done)
 
     def known(scores: Figures, name: str, nothing: Any = math.nan) -> Figures:
         return scores | dict.fromkeys(NEED_LABELS if name in results.unlabelled else (), nothing)
 
     by_method = {
-        method: [results.done[name][method] for name in pooled]
-        for method in results.done[pooled[0]]
+        method: [results.done[name].tallies[method] for name in pooled]
+        for method in results.done[pooled[0]].tallies
     }
     return {
         "pooled": {
@@ -92,10 +102,26 @@ def summarise(records: RecordReaders, settings: EngineSettings, workers: Workers
         },
         "records": {
             name: {method: known(figures(tally), name) for method, tally in tallies.items()}
-            for name, tallies in results.done.items()
+            for name, (tallies, _) in results.done.items()
         },
+        "beat_labels": _label_figures({name: each.labels for name, each in results.done.items()}),
         "unlabelled": results.unlabelled,
         "partly_labelled": results.partly_labelled,
         "failed": results.failed,
         "settings": settings,
+    }
+
+
+def _label_figures(counts: dict[str, dict[str, LabelCounts]]) -> dict[str, Any]:
+    kinds = (kind for kind in SCORED if any(kind in each for each in counts.values()))
+    return {
+        "pooled": {
+            kind: LabelCounts.pooled(own[kind] for own in counts.values() if kind in own).figures()
+            for kind in kinds
+        },
+        "records": {
+            name: {kind: each.figures() for kind, each in own.items()}
+            for name, own in counts.items()
+            if own
+        },
     }

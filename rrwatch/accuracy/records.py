@@ -19,6 +19,7 @@ from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.feed import Detected, Source
 from monitor.paths import as_unicode, user_path
+from monitor.scoring.beat_labels import ClassedBeats
 from monitor.scoring.record import ObservedRecord
 from monitor.settings import EngineSettings
 from monitor.store import verdicts
@@ -47,6 +48,7 @@ class LabelledRecord:
     """Where the labels hold, if not everywhere."""
     reopen: Callable[[], Iterable[Detected]] | None = None
     """For a waveform: gives `items` in another process, by opening the file again."""
+    classed_beats: ClassedBeats | None = None
 
     def portable(self, to_this_machine: bool) -> "LabelledRecord":
         """Fit to be sent to a worker, which is left the work of finding beats if it can be."""
@@ -133,7 +135,8 @@ def _read_file(spec: str, config: Config, label_file: Path | None, no_af: bool) 
     is_pipe = Path(spec).exists() and not Path(spec).is_file()
     can_reopen = isinstance(recording, WaveformRecording) and not is_pipe
     reopen = partial(_items_in_worker, spec, config) if can_reopen else None
-    return LabelledRecord(recording.items, spans_s, recording.reviewed_spans_s, reopen)
+    about = (spans_s, recording.reviewed_spans_s, reopen, recording.classed_beats)
+    return LabelledRecord(recording.items, *about)
 
 
 def _items_in_worker(spec: str, config: Config) -> Iterable[Detected]:

@@ -1,8 +1,10 @@
 """Prints figures as plain tables, which read the same on a terminal and in a file."""
 
+import math
 from typing import Any
 
 from adapters.labels import HOW_TO_LABEL
+from monitor.scoring.beat_labels import SCORED
 from monitor.scoring.columns import HINDSIGHT, LIVE, ScoreColumn, cells, interval_cells
 from monitor.scoring.figures import FEWEST_RECORDS_FOR_INTERVAL
 from rrwatch.accuracy.evaluation import METHODS
@@ -43,12 +45,34 @@ def evaluation_tables(summary: dict[str, Any]) -> str:
             _method_rows(summary, HINDSIGHT),
         ),
     ]
+    if (beat_labels := summary["beat_labels"])["pooled"]:
+        by_name = {**beat_labels["records"], "pooled": beat_labels["pooled"]}
+        parts.append(beat_label_table("Beat labels, against the records' own", by_name))
     parts += label_notes(unlabelled, summary["partly_labelled"], not labelled)
     if count < FEWEST_RECORDS_FOR_INTERVAL:
         parts.append(f"Confidence intervals need {FEWEST_RECORDS_FOR_INTERVAL} records or more.")
     if summary["failed"]:
         parts.append(f"Left out, as they could not be read: {', '.join(summary['failed'])}.")
     return "\n".join(parts).rstrip()
+
+
+def beat_label_table(title: str, rows: dict[str, dict[str, dict[str, float]]]) -> str:
+    """Each row has the figures of each class of beat that it was scored on."""
+    kinds = [kind for kind in SCORED if any(kind in row for row in rows.values())]
+    columns = tuple(
+        ScoreColumn("", heading) for kind in kinds for heading in (f"{kind} beats", "Se %", "+P %")
+    )
+
+    def label_cells(scores: dict[str, float] | None) -> list[str]:
+        shares = (scores["se"], scores["ppv"]) if scores else (math.nan, math.nan)
+        texts = ["-" if math.isnan(share) else f"{share:.1f}" for share in shares]
+        return [f"{scores['beats']:,}" if scores else "-", *texts]
+
+    lines = [
+        [name, *(cell for kind in kinds for cell in label_cells(row.get(kind)))]
+        for name, row in rows.items()
+    ]
+    return table(title, columns, lines)
 
 
 def label_notes(unlabelled: list[str], partly_labelled: list[str], are_pooled: bool) -> list[str]:

@@ -16,7 +16,7 @@ def evaluate(
     files: FileOptions,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
 ) -> None:
-    """Score the AF alerts against rhythm labels or your verdicts."""
+    """Score the AF alerts and the beat labels against annotations or your verdicts."""
     from monitor.events import ENCODER
     from rrwatch.accuracy.evaluation import summarise
     from rrwatch.accuracy.tables import evaluation_tables
