@@ -28,6 +28,7 @@ from monitor.ward import Ward
 BEFORE_ALARM_S = 15.0
 # By the first letter of a record's name. Fibrillation has no kind: any high alert counts.
 KINDS = {"a": "asystole", "b": "bradycardia", "t": "tachycardia", "f": "fibrillation"}
+VENTRICULAR_KINDS = ("ventricular_tachycardia", "chaotic_ecg")  # either counts for the other
 UNJUDGED = ("poor_signal", "signal_lost")
 # Each has its length in seconds, and whether the samples are lost or are NaN.
 BREAKS = {
@@ -113,8 +114,9 @@ def duration_s(samples: Samples) -> float:
 
 
 def is_raised(kind: str, samples: Samples) -> bool:
+    kinds = VENTRICULAR_KINDS if kind in VENTRICULAR_KINDS else (kind,)
     return any(
-        spell.priority == "high" if kind == "fibrillation" else spell.kind == kind
+        spell.priority == "high" if kind == "fibrillation" else spell.kind in kinds
         for spell in spells_of(samples)
         if spell.end_s >= duration_s(samples) - BEFORE_ALARM_S
     )

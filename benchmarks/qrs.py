@@ -6,7 +6,7 @@ DATA holds PhysioNet's `mitdb` and `nstdb` as folders. Every mitdb record in it 
 """
 
 import argparse
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from itertools import product
@@ -34,6 +34,7 @@ BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 PACED = {102, 104, 107, 217}
 # The weights were fitted on these and the paced records, with the noise records' first channel.
 DESIGN = {101, 108, 109, 114, 115, 118, 119, 124, 201, 203, 205, 207, 209, 215, 223, 230}
+WITH_RUNS = {203, 205, 207, 223}  # of five V beats or more, over 100 a minute
 NOISE_DB = (0, 6, 12, 18)
 
 
@@ -156,10 +157,14 @@ def good_intervals(record: AnnotatedEcg, findings: list[Detected]) -> Ints:
 
 
 def af_alerts(findings: Iterable[Detected]) -> int:
+    return alerts_raised(findings)["af"]
+
+
+def alerts_raised(findings: Iterable[Detected]) -> Counter[str]:
     ward = Ward(EngineSettings())
     played = ward.play(ward.admit("benchmark", Opened("")), findings)
     events = [event for results in played for event in results.events]
-    return sum(isinstance(e, AlertEvent) and (e.kind, e.state) == ("af", "raised") for e in events)
+    return Counter(e.kind for e in events if isinstance(e, AlertEvent) and e.state == "raised")
 
 
 def interval_errors_ms(record: AnnotatedEcg, found_s: Floats) -> Floats:
@@ -270,11 +275,9 @@ def noise(records: list[AnnotatedEcg], data: Path) -> None:
     print(f"noise channel {channel}, on records", *(record.number for record in records))
     in_af = [record.number for record in records if af_alerts(stream(record.leads[0]))]
     print("AF alerts with no noise added:", in_af)
-    print(
-        "noise  dB  rrwatch Se / +P  good %  of it wrong  arrests  sleepecg Se / +P  AF alerts in"
-    )
+    print("noise  dB  rrwatch Se / +P  good %  of it wrong  arrests  VT  sleepecg Se / +P  AF in")
     for kind, snr_db in product(("em", "ma", "bw"), NOISE_DB):
-        ours, theirs, good, judged, in_af, arrests = [], [], [], [], [], 0
+        ours, theirs, good, judged, in_af, arrests, runs = [], [], [], [], [], 0, 0
         for record in records:
             ecg = with_noise(record, read_signals(data / "nstdb" / kind)[channel], snr_db)
             findings = stream(ecg)
@@ -282,13 +285,15 @@ def noise(records: list[AnnotatedEcg], data: Path) -> None:
             theirs.append(tally(record, sleepecg.detect_heartbeats(ecg, RATE_HZ) / RATE_HZ))
             good.append(good_share(findings))
             judged.append(good_intervals(record, findings))
-            in_af += [record.number] * af_alerts(findings)
+            raised = alerts_raised(findings)
+            in_af += [record.number] * raised["af"]
+            runs += raised["ventricular_tachycardia"] * (record.number not in WITH_RUNS)
             if not record.flutter_s:
                 arrests += len({each.since_s for each in findings if isinstance(each, Arrest)})
         count, wrong = np.sum(judged, axis=0)
         print(
             f"{kind:5} {snr_db:3}  {rates(ours)} {100 * np.mean(good):7.1f}",
-            f"{100 * wrong / max(count, 1):12.1f} {arrests:8}   {rates(theirs)}  {in_af}",
+            f"{100 * wrong / max(count, 1):12.1f} {arrests:8} {runs:3}   {rates(theirs)}  {in_af}",
             flush=True,
         )
 

@@ -4,12 +4,13 @@ from itertools import groupby
 
 import numpy as np
 
+from monitor.beat_labels import UNLABELLED, UNREADABLE
 from monitor.feed import Arrest, Beats, ChannelKind, Detected, Gap, Signal
 
 GOOD = Signal("good")
 LONG_BREAK_S = 2.0  # time enough to move an electrode or a sensor, so a finder learns afresh
 
-_Interval = tuple[float, float, ChannelKind]  # rr_ms, time_s, and what it was found in
+_Interval = tuple[float, float, ChannelKind, int]  # rr_ms, time_s, where it was found, its label
 
 
 class FinderOutput:
@@ -22,8 +23,11 @@ class FinderOutput:
     def add(self, item: Gap | Arrest) -> None:
         self._found.append(item)
 
-    def add_interval(self, rr_s: float, time_s: float, kind: ChannelKind) -> None:
-        self._found.append((rr_s * 1000, time_s, kind))
+    def add_interval(
+        self, rr_s: float, time_s: float, kind: ChannelKind, is_belied: bool = False
+    ) -> None:
+        """A beat that another channel belies is labelled unreadable, whatever its shape."""
+        self._found.append((rr_s * 1000, time_s, kind, UNREADABLE if is_belied else UNLABELLED))
 
     def announce(self, signal: Signal) -> None:
         if signal.state != self.signal.state:
@@ -35,8 +39,10 @@ class FinderOutput:
         detected: list[Detected] = []
         for kind, group in groupby(self._found, lambda each: isinstance(each, tuple) and each[2]):
             if kind:
-                rr_ms, time_s, _ = map(np.array, zip(*group, strict=True))
-                detected.append(Beats(rr_ms, time_s, from_ecg=kind == "ecg", optical=kind == "ppg"))
+                rr_ms, time_s, _, labels = zip(*group, strict=True)
+                beats = Beats(np.array(rr_ms), np.array(time_s), None, kind == "ecg", kind == "ppg")
+                beats.label = np.array(labels, np.uint8) if any(labels) else None
+                detected.append(beats)
             else:
                 detected += (each for each in group if not isinstance(each, tuple))
         self._found.clear()

@@ -1,11 +1,13 @@
-"""Rebuild a model's weights, or cross-validate the recipes of the AF rule's two models."""
+"""Rebuild a model's weights, or cross-validate the AF rule's models and the labeller."""
 
 import argparse
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import torch
 
+from benchmarks.labels import PARTS, Bench
 from monitor.atrial import network as atrial_network
 from monitor.ecg import network as ecg_network
 from monitor.errors import InputError
@@ -29,6 +31,8 @@ MODELS = {
     "pulse": (pulse.fit, pulse.PulseTwin, pulse_network.WEIGHTS_PATH),
     "rhythm": (rhythm.fit, rhythm.RhythmTwin, rhythm_network.WEIGHTS_PATH),
 }
+BY_FOLD = ("rhythm", "atrial", "labels")
+SCORED = (*figures.DATABASES, *PARTS)
 
 
 def main() -> None:
@@ -40,7 +44,7 @@ def main() -> None:
     add("--weights", type=Path, help="the file to write, in place of the shipped one")
     add("--scale", type=float, default=1.0, help="the share of the steps and examples to use")
     add("--probe", action="store_true", help="fit nothing: save the weights with a new probe")
-    add("--score", nargs="+", choices=figures.DATABASES, help="what cross-validate scores")
+    add("--score", nargs="+", choices=SCORED, help="what cross-validate scores")
     arguments = parser.parse_args()
     if bool(arguments.data) == (arguments.probe and arguments.model in MODELS):
         parser.error("give either DATA, or a model and --probe")
@@ -50,7 +54,7 @@ def main() -> None:
             job = FitJob(arguments.data, arguments.work or Path(scratch), arguments.scale)
             job.work.mkdir(parents=True, exist_ok=True)
             if arguments.model not in MODELS:
-                return cross_validate(job, arguments.score or list(figures.DATABASES))
+                return cross_validate(job, arguments.score or list(SCORED))
             fit, new_twin, shipped = MODELS[arguments.model]
             twin = new_twin() if arguments.probe else fit(job)
             if arguments.probe:
@@ -60,20 +64,34 @@ def main() -> None:
         parser.error(str(error))
 
 
-def cross_validate(job: FitJob, databases: list[str]) -> None:
+def cross_validate(job: FitJob, scored: list[str]) -> None:
     """Score each record with models that have not seen it, and print the pooled figures."""
     models = []
     for fold in range(FOLDS):
-        paths = [job.work / f"{name}-{fold}-{job.scale:g}.npz" for name in ("rhythm", "atrial")]
-        for fit, path in zip((rhythm.fit, atrial.fit), paths, strict=True):
+        paths = {name: job.work / f"{name}-{fold}-{job.scale:g}.npz" for name in BY_FOLD}
+        for name, path in paths.items():
             if not path.exists():
-                fit(job._replace(without_fold=fold)).save(path)
+                MODELS[name][0](job._replace(without_fold=fold)).save(path)
+        rhythm_path, atrial_path, labels_path = paths.values()
         models.append(
-            (rhythm_network.load_weights(paths[0]), atrial_network.load_weights(paths[1]))
+            (
+                rhythm_network.load_weights(rhythm_path),
+                atrial_network.load_weights(atrial_path),
+                label_network.load_weights(labels_path),
+            )
         )
-    for database in databases:
-        records = load_records(job.data, job.work, [database])
-        print(figures.out_of_fold_table(records, job.data, models), flush=True)
+
+    @cache
+    def folds(database: str) -> dict[str, int]:
+        return {each.name: each.fold for each in load_records(job.data, job.work, [database])}
+
+    bench = Bench(job.data, lambda path: figures.in_use(models[folds(path.parent.name)[path.name]]))
+    for name in scored:
+        if name in PARTS:
+            PARTS[name](bench)
+        else:
+            records = load_records(job.data, job.work, [name])
+            print(figures.out_of_fold_table(records, job.data, models), flush=True)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ from monitor.arrays import Floats
 from monitor.atrial import scorer as atrial_scorer
 from monitor.atrial.network import AtrialWeights
 from monitor.feed import Beats, Detected
+from monitor.labelling import labeller
+from monitor.labelling.network import LabelWeights
 from monitor.rhythm import scorer as rhythm_scorer
 from monitor.rhythm.network import RhythmWeights
 from monitor.scoring.columns import LIVE, ScoreColumn, cells
@@ -23,7 +25,10 @@ from monitor.settings import EngineSettings
 from rrwatch.accuracy.tables import table
 from training.records import LabelledRecord, waveform
 
-DATABASES = ("mimic", "mitdb-ecg", "cinc2017", "vitaldb", "mitdb", "ltafdb", "chf2db", "nsr2db")
+DATABASES = (
+    *("mimic", "mitdb-ecg", "svdb-ecg", "cinc2017"),
+    *("vitaldb", "mitdb", "ltafdb", "chf2db", "nsr2db"),
+)
 DEFAULT = EngineSettings()
 FROM_ECG = {"rrwatch": DEFAULT, "intervals alone": turned(DEFAULT, {"rhythm.atrial_weight": 0})}
 FROM_INTERVALS = {
@@ -37,16 +42,17 @@ MITDB_RATE_HZ = 360
 WORST_SHOWN = 4
 NO_BEATS = Tally(np.zeros(len(Counts._fields)), np.empty(0))
 
-Models = tuple[RhythmWeights, AtrialWeights]
+FoldModels = tuple[RhythmWeights, AtrialWeights, LabelWeights]
 
 
-def out_of_fold_table(records: list[LabelledRecord], data: Path, models: list[Models]) -> str:
+def out_of_fold_table(records: list[LabelledRecord], data: Path, models: list[FoldModels]) -> str:
     """`records` are those of one database, and `models` has an entry for each fold."""
+    records = [record for record in records if record.af_spans_s is not None]
     database = records[0].database
     methods = FROM_ECG if records[0].ecg else FROM_INTERVALS
     tallies: dict[str, list[Tally]] = {method: [] for method in methods}
     for record in records:
-        with _in_use(models[record.fold]):
+        with in_use(models[record.fold]):
             observed = _observed(record, data / database.removesuffix("-ecg") / record.name)
         for method, settings in methods.items():
             tallies[method].append(observed.tally(settings) if observed else NO_BEATS)
@@ -65,10 +71,11 @@ def out_of_fold_table(records: list[LabelledRecord], data: Path, models: list[Mo
 
 
 @contextmanager
-def _in_use(models: Models) -> Iterator[None]:
+def in_use(models: FoldModels) -> Iterator[None]:
     with (
         patch.object(rhythm_scorer, "shipped_weights", lambda: models[0]),
         patch.object(atrial_scorer, "shipped_weights", lambda: models[1]),
+        patch.object(labeller, "shipped_weights", lambda: models[2]),
     ):
         yield
 
@@ -95,7 +102,7 @@ def _without_flutter_s(path: Path) -> Floats:
 
 def _strip_cells(records: list[LabelledRecord], tallies: list[Tally]) -> list[str]:
     """A strip is called AF if `af` is raised in it."""
-    is_af = np.array([len(record.af_spans_s) > 0 for record in records])
+    is_af = np.array([record.note == "A" for record in records])
     raised = np.array([Counts(*tally.counts).alerts > 0 for tally in tallies])
     found = (is_af & raised).sum()
     f1 = 200 * found / (is_af.sum() + raised.sum())

@@ -13,7 +13,9 @@ from monitor.alerts.rule import Evidence, KernelRule, rule_state
 from monitor.batch import NO_WINDOW, FieldArray, Fields, Observations
 from monitor.events import AlertKind
 
-IRREGULAR, NO_P, DROP = "irregular_rhythm", "no_p_waves", "apmse_drop"
+IRREGULAR, NO_P, DROP, ECTOPY = "irregular_rhythm", "no_p_waves", "apmse_drop", "ectopy"
+# From this share of ectopic beats, a low window is as a rule not low on its normal beats.
+EXPLAINING_SHARE = 0.01
 
 # When the atrial log-odds alone say that P waves have gone, or are back.
 NO_P_DECISION = DecisionSettings(
@@ -88,6 +90,10 @@ class AfRule(KernelRule):
             "The rhythm's complexity (apMSE) has fallen below its threshold, "
             "as it does in AF, in heart failure and with frequent ectopic beats.",
         ),
+        ECTOPY: Evidence(
+            "ectopic beats that can explain it",
+            "The window holds enough ectopic beats to lower apMSE by themselves.",
+        ),
     }
     BLANK = rule_state(
         follows_rhythm=False,
@@ -129,6 +135,7 @@ class AfRule(KernelRule):
             if not is_used:
                 state[evidence] = self.BLANK[evidence]
                 self.memory.pop(evidence, None)
+        self._measures_ectopy = settings.measures.beats == "all"
         state["follows_rhythm"] = rhythm.enabled
         state["apmse_weight"], state["atrial_weight"] = rhythm.apmse_weight, rhythm.atrial_weight
         tune_decision(state[IRREGULAR], rhythm)
@@ -136,12 +143,15 @@ class AfRule(KernelRule):
         tune_drop(state[DROP], settings.apmse_drop, settings.measures.step)
 
     def turn(self, position: int, beat: Fields, seen: Observations) -> None:
-        self._weigh()
+        window = None if beat["window"] == NO_WINDOW else seen.windows[beat["window"]]
+        has_ectopy = window is not None and window["ectopic_share"] >= EXPLAINING_SHARE
+        of_drop = [DROP, ECTOPY] if has_ectopy and self._measures_ectopy else [DROP]
+        self._weigh(of_drop)
         state = self.state
         state["is_open"] = self.is_open
-        if beat["window"] != NO_WINDOW and _is_unexplained(state, seen.windows[beat["window"]]):
+        if window is not None and _is_unexplained(state, window):
             since_s = max(self.memory[DROP], state["af_ended_s"])
-            self.alerts.begin("complexity_drop", since_s, [DROP], "", "low")
+            self.alerts.begin("complexity_drop", since_s, of_drop, "", "low")
 
     def resume(self, found: Mapping[AlertKind, AlertChange], now_s: float) -> None:
         """This rule goes by beats alone, so what it has found again in them stands."""
@@ -151,7 +161,7 @@ class AfRule(KernelRule):
             else:
                 self.alerts.clear(kind, now_s)
 
-    def _weigh(self) -> None:
+    def _weigh(self, of_drop: list[str]) -> None:
         # `memory` has the onset of each piece of evidence that is present, in the order they came.
         state, alerts, present, ended_s = self.state, self.alerts, self.memory, {}
         for name in (DROP, IRREGULAR, NO_P):
@@ -177,4 +187,4 @@ class AfRule(KernelRule):
                 alerts.update("af", evidence=af.evidence + joined)
         elif af_since_s is not None:
             evidence = sorted(present, key=lambda each: each != leading)
-            alerts.begin("af", af_since_s, evidence, "", "medium")
+            alerts.begin("af", af_since_s, of_drop if leading == DROP else evidence, "", "medium")

@@ -34,6 +34,8 @@ BELYING_BEATS = 1.2  # pulses that disprove a pause; one alone may be a dicrotic
 LAG_S = 0.6  # by this long after a beat, a lead has reported it
 SHORTEST_RR_S = 0.2
 SPLICE = 0.1  # an interval may span two channels if they agree on it to within this share
+# From the fourth fast beat in a row, a pulse can belie those with this share of its own interval.
+FAST_RR_S, BELIED_FROM, BELIED_SHARE = 0.6, 4, 0.8
 
 NOISY = Signal("poor", "the ECG is noisy: movement, or a loose electrode")
 CLIPPED = Signal("poor", "the ECG is clipped: the gain is too high, or an electrode is loose")
@@ -57,6 +59,7 @@ class Fusion:
         self._handed_s = start_s  # the last beat
         self._outage: ContactChange | None = None
         self._arrest_s = self._chaos_s = -inf  # when each was last reported
+        self._fast_run = 0
         self.output = FinderOutput()
 
     def take(self, index: int, report: ChannelReport) -> None:
@@ -155,11 +158,21 @@ class Fusion:
         elif joined or self.output.signal.state == "poor":
             if joined:
                 self.output.announce(GOOD if good else CLIPPED if beat.railed else NOISY)
-            self.output.add_interval(time_s - last_s, time_s, self._source.kind)
+            is_belied = self._is_belied(time_s - last_s, beat.known_s)
+            self.output.add_interval(time_s - last_s, time_s, self._source.kind, is_belied)
         else:
             self.output.add(Gap("change of channel", time_s - last_s))
         self._beat_s = self._covered_s = self._handed_s = time_s
         self._arrest_s = self._chaos_s = -inf
+
+    def _is_belied(self, rr_s: float, now_s: float) -> bool:
+        """Whether this is one of many fast beats in a lead, while a pulse goes on at the slower
+        rate that the lead had. A real tachycardia would have changed the pulse."""
+        self._fast_run = self._fast_run + 1 if rr_s < FAST_RR_S else 0
+        if self._fast_run < BELIED_FROM or self._source.kind != "ecg":
+            return False
+        pulses = (each.undisturbed_rr_s(now_s) for each in self._witnesses if each.kind != "ecg")
+        return any(s and rr_s < BELIED_SHARE * s and self._source.has_kept(s) for s in pulses)
 
     def _take_silence(self, witness: Witness, silence: Silence) -> None:
         if silence.kind is SilenceKind.UNREADABLE and len(self._witnesses) > 1:

@@ -21,6 +21,8 @@ PULSE_DELAY_S = (0.0, 1.0, 0.3)
 SAME_RR, SAME_DELAY_S = 0.15, 0.06
 LEAST_AGREEMENT = 0.35  # the share of beats that match. Chance gives about half of this
 SMOOTHING = 0.1
+# A pulse is undisturbed while this many intervals are sure, and within this share of their median.
+EVEN_BEATS, EVEN_SHARE = 6, 0.12
 
 
 class Witness:
@@ -87,6 +89,21 @@ class Witness:
         """The sum of the probabilities of those beats that are more likely real than not."""
         doubts = (beat.doubt for beat in self._beats_between(start_s, end_s) if beat.rr_s)
         return sum(1 - doubt for doubt in doubts if doubt < 0.5)
+
+    def undisturbed_rr_s(self, now_s: float) -> float | None:
+        """A pulse's interval, if it has kept an even rhythm, and its next beat is not overdue."""
+        latest = [beat for beat, _ in islice(reversed(self.beats), EVEN_BEATS)]
+        if len(latest) < EVEN_BEATS or not all(map(is_sure, latest)):
+            return None
+        each_rr_s = [beat.rr_s or 0.0 for beat in latest]
+        rr_s = median(each_rr_s)
+        is_even = all(abs(each / rr_s - 1) < EVEN_SHARE for each in each_rr_s)
+        return rr_s if is_even and now_s - latest[0].known_s < (1 + 2 * EVEN_SHARE) * rr_s else None
+
+    def has_kept(self, rr_s: float) -> bool:
+        """Whether several of its recent intervals were of this length."""
+        alike = (abs((beat.rr_s or 0.0) / rr_s - 1) < EVEN_SHARE for beat, _ in self.beats)
+        return sum(alike) >= EVEN_BEATS // 2
 
     def compare_with(self, first: "Witness") -> None:
         """Update the delay and agreement. The first lead may not have the last beat yet."""

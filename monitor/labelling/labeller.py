@@ -59,14 +59,20 @@ class Labeller:
     def __init__(self, recent: RecentLeads) -> None:
         self._describer = BeatDescriber(recent)
         self._memory = new_memory(shipped_weights().recurrent)
+        self._is_final = False
+        """The last label may not be revised."""
 
     def labelled(self, item: Detected) -> Detected:
-        after_break = self._describer.after_break
+        is_final = self._is_final or self._describer.after_break
         if not (inputs := self._describer.describe(item)):
             return item
         assert isinstance(item, Beats)
         log_odds = class_log_odds(shipped_weights(), *inputs, self._memory)
         label, previous_label = CODES[log_odds.argmax(axis=2).T]
-        if after_break:
+        if is_final:
             previous_label[0] = UNLABELLED
+        if item.label is not None:  # a label that the finder gave stands
+            label = np.where(item.label == UNLABELLED, label, item.label)
+            previous_label[1:][item.label[:-1] != UNLABELLED] = UNLABELLED
+        self._is_final = item.label is not None and bool(item.label[-1] != UNLABELLED)
         return replace(item, label=label, previous_label=previous_label)

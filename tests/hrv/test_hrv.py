@@ -175,3 +175,28 @@ def test_analyze_takes_seconds_and_short_names_and_says_what_it_did(tmp_path):
     (file,) = json.loads(result.stdout)["files"]
     assert f"{expected['sdnn_ms']:.4f}"[:-1] in json.dumps(file)
     assert all(name in json.dumps(file) for name in HRV_INDICES)
+
+
+def test_normal_variation_is_left_alone():
+    """The threshold is meant to pass 99.95% of normally distributed steps."""
+    rr_ms = 900 + np.random.default_rng(0).normal(0, 30, 20_000)
+    assert corrected(rr_ms)[1] < 0.015 * len(rr_ms)
+
+
+def test_a_healthy_day_has_few_intervals_corrected():
+    assert 81 < rrwatch.hrv(rrwatch.read(shared("data/nsr2db/nsr001")).rr_ms)["corrected"] < 500
+
+
+def test_the_long_term_indices_by_hand():
+    rr_ms = np.repeat([750.0, 1000.0, 600.0], [400, 300, 500])  # five minutes of each
+    rr_ms[0] -= 1
+    result = hrv(rr_ms, correct=False).indices
+    assert result["sdann_ms"] == pytest.approx(np.std([750, 1000, 600], ddof=1), rel=1e-4)
+    assert result["triangular_index"] == 1200 / 500
+    slow = modulated({0.02: 30, 0.1: 40}, duration_s=1800)
+    assert rrwatch.hrv(slow)["vlf_ms2"] == pytest.approx(450, rel=0.02)
+
+
+def test_a_short_record_has_no_long_term_indices_and_no_warning_of_it():
+    result = rrwatch.hrv(modulated({0.1: 40}, duration_s=200))
+    assert np.isnan([result["sdann_ms"], result["vlf_ms2"]]).all()

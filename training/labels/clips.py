@@ -28,7 +28,8 @@ ANY = "NSVP?"
 CLIP_S = 240.0
 SIMULATED_BEATS = 220
 DONOR_BEATS = 12
-BEFORE_ALARM_S = 16.0
+RUN_BEATS = 5
+BEFORE_ALARM_S = (8.0, 16.0)  # a true one, and a false one
 OF_VFDB = {"(VT": "V", "(VFL": "V", "(VF": "V?", "(VFIB": "V?", "(NOISE": "NSP?", "(SVTA": "NS?"}
 
 Truth = Callable[[Floats], list[str]]
@@ -62,10 +63,24 @@ def _truth(record: LabelledRecord, path: Path, rate_hz: float, end_s: float) -> 
             labels += [ANY, OF_VFDB.get(name, ANY)]
     elif record.database == "cinc2017":
         labels = [{"N": "N?", "~": "N?"}.get(record.note, labels[0])]
-    elif record.note == "False alarm":  # fast and wide as it may look, this is no such thing
-        starts_s, labels = [0.0, end_s - BEFORE_ALARM_S], [ANY, "NSP?"]
+    elif record.database == "cinc2015-vt":
+        return lambda at_s: _before_alarm(at_s, end_s, record.note == "False alarm")
     ordered_s = np.maximum.accumulate(starts_s)
     return lambda at_s: [labels[i - 1] for i in np.searchsorted(ordered_s, at_s, "right")]
+
+
+def _before_alarm(at_s: Floats, alarm_s: float, is_false: bool) -> list[str]:
+    """The fastest five beats before a true alarm are its run. Before a false one, no fast beats in
+    a row are ventricular, however wide they look."""
+    labels = np.full(len(at_s), ANY)
+    run_s = at_s[RUN_BEATS - 1 :] - at_s[: max(len(at_s) - RUN_BEATS + 1, 0)]
+    is_late = at_s[: len(run_s)] > alarm_s - BEFORE_ALARM_S[is_false]
+    firsts = np.flatnonzero(is_late & (run_s < (RUN_BEATS - 1) * 0.6))
+    if is_false:
+        labels[firsts + RUN_BEATS // 2] = labels[firsts + RUN_BEATS - 1] = "NSP?"
+    elif len(firsts):
+        labels[firsts[run_s[firsts].argmin()] + np.arange(1, RUN_BEATS)] = "V"
+    return list(labels)
 
 
 def _classed(path: Path) -> ClassedBeats:
@@ -144,6 +159,10 @@ def spoiled(rng: Generator, clip: LabelClip, noises: list[Floats]) -> LabelClip:
     leads = np.array([through_a_device(rng, lead, rate_hz, noises) for lead in leads])
     for _ in range(rng.choice((0, 0, 0, 2, 5))):
         _add_movement(rng, leads, rate_hz, noises)
+    if rng.random() < 0.15:  # a lead that is poor throughout
+        lead, noise = leads[rng.integers(len(leads))], noises[rng.integers(len(noises))]
+        noise = noise[rng.integers(len(noise) - len(lead)) :][: len(lead)]
+        lead += noise / noise.std() * _height(lead) * log_uniform(rng, 0.04, 0.15 * len(leads) ** 2)
     if rate_hz >= 200 and rng.random() < 0.3:
         factor = int(rate_hz // 100)
         leads, rate_hz = resample_poly(leads, 1, factor, axis=1), rate_hz / factor
@@ -165,5 +184,8 @@ def _add_movement(rng: Generator, leads: Floats, rate_hz: float, noises: list[Fl
             swings = np.sin(phase) + rng.uniform(0, 0.6) * np.sin(2 * phase + rng.uniform(0, 6))
             burst = 0.4 * burst + swings * (1 + 0.3 * burst.clip(-2, 2))
         fade = np.minimum(np.minimum(np.arange(length), np.arange(length)[::-1]) / rate_hz * 4, 1)
-        size = np.ptp(np.percentile(lead, (0.5, 99.5))) * log_uniform(rng, 0.08, 0.7)
-        lead[start : start + length] += size * fade * burst
+        lead[start : start + length] += _height(lead) * log_uniform(rng, 0.08, 0.7) * fade * burst
+
+
+def _height(lead: Floats) -> float:
+    return float(np.ptp(np.percentile(lead, (0.5, 99.5))))

@@ -21,14 +21,14 @@ from training.records import LabelledRecord, read_noises
 
 # How many clips are drawn of each database, and simulated, for each fold.
 CLIPS = {
-    "mitdb-ecg": 260,
+    "mitdb-ecg": 300,
     "svdb-ecg": 400,
     "cinc2017": 800,
     "mimic": 20,
-    "cinc2015-vt": 170,
+    "cinc2015-vt": 340,
     "vfdb": 70,
 }
-SIMULATED_CLIPS = 800
+SIMULATED_CLIPS = 1100
 
 
 class LabelExamples(NamedTuple):
@@ -66,7 +66,7 @@ def find(clip: LabelClip) -> list[Detected]:
 def described(clip: LabelClip, found: list[Detected]) -> LabelExamples:
     recent = RecentLeads(_channels(clip))
     recent.extend(list(clip.leads))
-    describer, truth = BeatDescriber(recent), []
+    describer, time_s = BeatDescriber(recent), [np.empty(0)]
     rows = [np.zeros((0, N_TIMING + MOST_LEADS * N_SHAPE), np.float32)]
     for item in found:
         if inputs := describer.describe(item):
@@ -74,7 +74,8 @@ def described(clip: LabelClip, found: list[Detected]) -> LabelExamples:
             assert item.time_s is not None
             timing, shapes = inputs
             rows.append(np.hstack((timing, shapes[0], shapes[-1])))
-            truth += clip.truth(item.time_s)
+            time_s.append(item.time_s)
+    truth = clip.truth(np.concatenate(time_s))
     may_be = np.array([[label in each for label in CLASSES] for each in truth], np.bool_)
     return LabelExamples(np.vstack(rows).astype(np.float16), may_be.reshape(-1, len(CLASSES)))
 

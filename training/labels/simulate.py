@@ -75,6 +75,7 @@ RIGHT_LABELS = {
     "normal": "N",
     "blocked": "N",  # in a bundle branch
     "atrial": "S",
+    "aberrant": "S",  # so early that a bundle branch has not recovered
     "sustained": "NS",  # well into a run, which might as well be a sinus tachycardia
     "ventricular": "V",
     "other focus": "V",
@@ -85,10 +86,10 @@ RIGHT_LABELS = {
 def _events(rng: Generator, n: int, is_af: bool) -> Iterator[tuple[float, str]]:
     """Each beat's interval, and its kind."""
     due_s = _underlying_s(rng, n, is_af)
-    ventricular, atrial = _Focus(rng, n, 0.8), _Focus(rng, n, 0.0 if is_af else 0.6)
+    ventricular, atrial = _Focus(rng, n, 0.8, 0.95), _Focus(rng, n, 0.6 * (not is_af), 0.86)
     blocked = rhythms.wander(rng, n, log_uniform(rng, 10, 100)) > (0.3, 9)[rng.random() < 0.88]
-    paced_s = rng.uniform(0.6, 1.1) if rng.random() < 0.07 else np.inf
-    beat, pause_s = 0, 0.0
+    paced_s = rng.uniform(0.6, 1.1) if rng.random() < 0.1 else np.inf
+    beat, pause_s, aberrant_share = 0, 0.0, rng.choice((0, 0, 0, 0.4))
     while beat < n:
         rr_s = max(pause_s or due_s[beat], 0.27)
         usual = "blocked" if blocked[beat] else "normal"
@@ -96,18 +97,18 @@ def _events(rng: Generator, n: int, is_af: bool) -> Iterator[tuple[float, str]]:
         cycle_s, run_s, pause_s = min(due_s[beat], paced_s), [], 0.0
         if ventricular.fires(beat):
             run_s = ventricular.run_s(min(cycle_s, 1.0) if not is_af else due_s.mean(), 120)
-            kinds = rng.choice(("ventricular", "other focus"), len(run_s), p=ventricular.mix)
-            if len(run_s) > 4 and rng.random() < 0.85:
-                kinds[:] = kinds[0]
-            yield from zip(run_s, kinds, strict=True)
+            yield from zip(run_s, ventricular.kinds(len(run_s)), strict=True)
             is_interpolated = len(run_s) == 1 and cycle_s - run_s[0] > 0.4 and rng.random() < 0.5
             pause_s = (1.07 if is_interpolated else 2) * cycle_s - run_s[0]
-        elif atrial.fires(beat):
+        elif cycle_s < paced_s and atrial.fires(beat):
             run_s = atrial.run_s(cycle_s, 60)
-            yield from ((rr_s, "atrial" if i < 20 else "sustained") for i, rr_s in enumerate(run_s))
+            first = "aberrant" if rng.random() < aberrant_share else "atrial"
+            yield from zip(run_s, (first, *["atrial"] * 20, *["sustained"] * 60), strict=False)
             pause_s = cycle_s * rng.uniform(0.98, 1.3)
-        elif cycle_s > 1 and rng.random() < ventricular.escapes:
-            yield cycle_s * rng.uniform(1.15, 1.6), "ventricular"
+        elif cycle_s > 0.65 and rng.random() < ventricular.escapes:  # a slow rhythm of its own
+            scatter = 0.02 * rng.standard_normal(int(log_uniform(rng, 1, 50)))
+            run_s = list(cycle_s * rng.uniform(0.85, 1.3) * np.exp(scatter))
+            yield from ((rr_s, "ventricular") for rr_s in run_s)
         beat += 1 + len(run_s)
 
 
@@ -123,17 +124,17 @@ def _underlying_s(rng: Generator, n: int, is_af: bool) -> Floats:
 class _Focus:
     """Where premature beats come from. With the chance `1 - presence`, it is silent."""
 
-    def __init__(self, rng: Generator, n: int, presence: float) -> None:
+    def __init__(self, rng: Generator, n: int, presence: float, latest: float) -> None:
         self._rng, is_present = rng, rng.random() < presence
         self._chance = np.full(n, log_uniform(rng, 0.008, 0.25) * is_present)
         if is_present and rng.random() < 0.25:  # spells of bigeminy
             self._chance[rhythms.wander(rng, n, log_uniform(rng, 15, 100)) > 0.2] = 0.95
-        self._coupling, self._scatter = rng.uniform(0.52, 0.86), log_uniform(rng, 0.01, 0.09)
+        self._coupling, self._scatter = rng.uniform(0.52, latest), log_uniform(rng, 0.01, 0.09)
         self._run_share = rng.choice((0, 0.05, 0.25))
         self._run_rr_s = rng.uniform(0.27, 0.58)
-        other = rng.choice((0, 0.3))
-        self.mix = (1 - other, other)
-        self.escapes = 0.03 * (is_present and rng.random() < 0.1)
+        self._other_share = rng.choice((0, 0.3))
+        self._alternation = rng.uniform(0, 0.2) * (rng.random() < 0.15)
+        self.escapes = 0.015 * (is_present and rng.random() < 0.15)
 
     def fires(self, beat: int) -> bool:
         return bool(self._rng.random() < self._chance[beat])
@@ -142,10 +143,18 @@ class _Focus:
         rng, count = self._rng, 1
         if rng.random() < self._run_share:
             count = int(log_uniform(rng, 2, longest if rng.random() < 0.3 else 8))
-        rr_s = np.full(count, min(self._run_rr_s, 0.8 * cycle_s))
+        rr_s = np.full(count, min(self._run_rr_s, 0.85 * cycle_s))
+        rr_s *= 1 + self._alternation * (-1) ** np.arange(count)
         rr_s[0] = self._coupling * cycle_s
         rr_s *= np.exp(self._scatter * rng.standard_normal(count))
         return list(np.clip(rr_s, 0.25, 0.97 * cycle_s))
+
+    def kinds(self, count: int) -> list[str]:
+        """A long run keeps to one focus as a rule, or alternates between two."""
+        is_other = self._rng.random(count) < self._other_share
+        if count > 4 and self._rng.random() < 0.85:
+            is_other = is_other[0] ^ (np.arange(count) % 2 * self._alternation > 0)
+        return [("ventricular", "other focus")[int(each)] for each in is_other]
 
 
 class _Heart:
@@ -158,6 +167,9 @@ class _Heart:
         if rng.random() < 0.1:
             self._normal = self._blocked(self._normal)
         self._foci = {kind: self._wide() for kind in ("ventricular", "other focus", "paced")}
+        if rng.random() < 0.2:  # near the conducting system, or fused with the sinus beat
+            own, share = self._normal.mean(axis=0) * (1 - IS_P_WAVE), rng.uniform(0.25, 0.55)
+            self._foci["ventricular"] = share * self._foci["ventricular"] + (1 - share) * own
         spike = np.abs(FROM_R_S + rng.uniform(0.04, 0.1)) < 0.6 / RATE_HZ
         self._foci["paced"] = self._foci["paced"] + spike * rng.normal(0, 0.8, (LEADS, 1))
         self._p_change = (rng.uniform(-1, 1.3, (LEADS, 1)), rng.uniform(-0.03, 0.05))
@@ -171,6 +183,7 @@ class _Heart:
         if kind == "blocked":
             return self._blocked(shape)
         if kind != "normal":
+            shape = self._blocked(shape) if kind == "aberrant" else shape
             size, later_s = self._p_change
             p_wave = _read_at(shape * IS_P_WAVE, FROM_R_S - later_s)
             complex_ = _widened(shape * (1 - IS_P_WAVE), rng.uniform(1, 1.1))
