@@ -177,6 +177,7 @@ class EngineSettings(_WithRules, frozen=True):
 
     @staticmethod
     def from_store(tables: dict[str, Any]) -> "EngineSettings":
-        """The tables of users' own rules are passed over."""
+        """The tables of users' own rules are passed over. A rule that had none was not there."""
+        tables = {name: {"enabled": False} for rule in RULES for name in rule.tables()} | tables
         known = {key: tables[key] for key in EngineSettings.__struct_fields__ if key in tables}
         return convert(known, EngineSettings)

@@ -58,7 +58,7 @@ class Labeller:
 
     def __init__(self, recent: RecentLeads) -> None:
         self._describer = BeatDescriber(recent)
-        self._memory = new_memory(shipped_weights().recurrent)
+        self._memories = [new_memory(member.recurrent) for member in shipped_weights()]
         self._is_final = False
         """The last label may not be revised."""
 
@@ -67,7 +67,7 @@ class Labeller:
         if not (inputs := self._describer.describe(item)):
             return item
         assert isinstance(item, Beats)
-        log_odds = class_log_odds(shipped_weights(), *inputs, self._memory)
+        log_odds = class_log_odds(shipped_weights(), *inputs, self._memories)
         label, previous_label = CODES[log_odds.argmax(axis=2).T]
         if is_final:
             previous_label[0] = UNLABELLED

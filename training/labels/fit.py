@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import torch
+from numpy.random import Generator
 from torch import Tensor, nn
 
+from monitor.arrays import Floats
 from monitor.labelling.features import IS_READ, N_SHAPE, N_TIMING
 from monitor.labelling.network import CLASSES
 from monitor.recent_leads import MOST_LEADS
@@ -19,15 +21,12 @@ from training.rhythm.fit import HIDDEN_SIZE, RhythmTwin
 LOWER, UPPER = 64, 40
 STREAMS, STEP_BEATS = 96, 24
 SETTLING_BEATS = 3  # after a change of patient, which no real stream has
-STEPS = 5000
+MEMBERS, STEPS = 3, 3000
 RECIPE = Recipe(peak_rate=6e-3, weight_decay=0.1, largest_gradient=1.0)
-DROPPED_SHARE = 0.05
 FIRST_LABEL_WEIGHT = 0.5  # it is revised at the next beat
 
 
-class LabelTwin(Twin):
-    PROBE_SHAPE = (24, 1, N_TIMING + MOST_LEADS * N_SHAPE)
-
+class _Member(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.lower = nn.Linear(N_SHAPE + N_TIMING, LOWER)
@@ -36,15 +35,15 @@ class LabelTwin(Twin):
 
     def forward(self, features: Tensor, state: Tensor | None = None) -> Tensor:
         """Map (beat, stream, feature) to log-odds (beat, stream, this beat or the last, class)."""
-        timing, *shapes = features.split((N_TIMING, N_SHAPE, N_SHAPE), -1)
-        is_read = [shape[..., IS_READ, None] != 0 for shape in shapes]
-        one, other = (
-            self.upper(self.lower(torch.cat((shape, timing), -1)).relu()).relu() * read
-            for shape, read in zip(shapes, is_read, strict=True)
-        )
-        most = torch.maximum(one, other)
-        least = torch.where(is_read[0] & is_read[1], torch.minimum(one, other), most)
-        return self.recurrent(torch.cat((most, least, timing), -1), state).unflatten(-1, (2, -1))
+        timing, one, other = features.split((N_TIMING, N_SHAPE, N_SHAPE), -1)
+        one = torch.where(one[..., IS_READ, None] != 0, one, other)
+        other = torch.where(other[..., IS_READ, None] != 0, other, one)
+        pair = [
+            self.upper(self.lower(torch.cat((shape, timing), -1)).relu()).relu()
+            for shape in (one, other)
+        ]
+        pooled = torch.cat((torch.maximum(*pair), torch.minimum(*pair), timing), -1)
+        return self.recurrent(pooled, state).unflatten(-1, (2, -1))
 
     def export(self) -> dict[str, Tensor]:
         layers = {"lower": self.lower, "upper": self.upper}
@@ -52,16 +51,29 @@ class LabelTwin(Twin):
         return own | self.recurrent.export()
 
 
+class LabelTwin(Twin):
+    PROBE_SHAPE = (24, 1, N_TIMING + MOST_LEADS * N_SHAPE)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.members = nn.ModuleList(_Member() for _ in range(MEMBERS))
+
+    def forward(self, features: Tensor) -> Tensor:
+        return torch.stack([member(features) for member in self.members]).mean(0)
+
+    def export(self) -> dict[str, Tensor]:
+        arrays = [member.export() for member in self.members]
+        return {name: torch.stack([each[name] for each in arrays]) for name in arrays[0]}
+
+
 def fit(job: FitJob) -> LabelTwin:
     folds = (_examples(job, fold) for fold in range(FOLDS) if fold != job.without_fold)
-    return fit_to([clip for fold in folds for clip in fold], job.scaled(STEPS))
-
-
-def fit_to(clips: list[LabelExamples], steps: int) -> LabelTwin:
+    clips = [clip for fold in folds for clip in fold if len(clip.may_be) >= STEP_BEATS]
     torch.set_flush_denormal(True)
     torch.manual_seed(SEED)
-    twin = LabelTwin()
-    descend(twin, RECIPE, steps, _losses(twin, [c for c in clips if len(c.may_be) >= STEP_BEATS]))
+    twin, rng = LabelTwin(), np.random.default_rng(SEED)
+    for member in twin.members:
+        descend(member, RECIPE, job.scaled(STEPS), _losses(member, clips, rng))
     torch.set_flush_denormal(False)
     return twin
 
@@ -75,11 +87,11 @@ def _examples(job: FitJob, fold: int) -> list[LabelExamples]:
     return list(pickle.loads(kept.read_bytes()))
 
 
-def _losses(twin: LabelTwin, clips: list[LabelExamples]) -> Iterator[Tensor]:
+def _losses(member: _Member, clips: list[LabelExamples], rng: Generator) -> Iterator[Tensor]:
     features, may_be = (torch.from_numpy(np.concatenate(each)) for each in zip(*clips, strict=True))
     chances = np.concatenate([_chances(clip) for clip in clips]).cumsum()
     is_first = torch.from_numpy(np.concatenate([np.arange(len(c.may_be)) == 0 for c in clips]))
-    rng, state = np.random.default_rng(SEED), torch.zeros(2, STREAMS, HIDDEN_SIZE)
+    state = torch.zeros(2, STREAMS, HIDDEN_SIZE)
     offsets = torch.arange(STEP_BEATS)[:, None]
     while True:
         starts = torch.from_numpy(np.searchsorted(chances, rng.random(STREAMS) * chances[-1]))
@@ -87,15 +99,14 @@ def _losses(twin: LabelTwin, clips: list[LabelExamples]) -> Iterator[Tensor]:
         counts = (offsets >= SETTLING_BEATS) | is_first[starts]
         inputs, right = features[starts + offsets].float(), may_be[starts + offsets]
         with short_floats():
-            log_p = twin(inputs, state).float().log_softmax(-1)
+            log_p = member(inputs, state).float().log_softmax(-1)
         first = log_p[:, :, 0].masked_fill(~right, -30).logsumexp(-1) * counts
         final = log_p[1:, :, 1].masked_fill(~right[:-1], -30).logsumexp(-1) * counts[:-1]
         yield -(FIRST_LABEL_WEIGHT * first.mean() + final.mean())
 
 
-def _chances(clip: LabelExamples) -> np.typing.NDArray[np.float64]:
-    """That a stretch starts at each beat. One that is all normal teaches little, and a patient
-    with much ectopy must not drown the others."""
+def _chances(clip: LabelExamples) -> Floats:
+    """That a stretch starts at each beat. One that is all normal teaches little."""
     window = np.ones(STEP_BEATS)
     is_known, is_ectopic = ~clip.may_be.all(axis=1), ~clip.may_be[:, 0]
     known = np.convolve(is_known, window, "valid") / STEP_BEATS
