@@ -17,7 +17,7 @@ from monitor.ecg.reports import (
     Silence,
     SilenceKind,
 )
-from monitor.ecg.witness import APART_S, Witness
+from monitor.ecg.witness import Witness
 from monitor.feed import Arrest, ChannelKind, Gap, Signal
 from monitor.finder_output import GOOD, FinderOutput
 
@@ -34,7 +34,6 @@ BELYING_BEATS = 1.2  # pulses that disprove a pause; one alone may be a dicrotic
 LAG_S = 0.6  # by this long after a beat, a lead has reported it
 SHORTEST_RR_S = 0.2
 SPLICE = 0.1  # an interval may span two channels if they agree on it to within this share
-FAST_RR_S, BELIED_SHARE = 0.6, 0.8  # a pulse can belie fast beats with this share of its interval
 
 NOISY = Signal("poor", "the ECG is noisy: movement, or a loose electrode")
 CLIPPED = Signal("poor", "the ECG is clipped: the gain is too high, or an electrode is loose")
@@ -58,7 +57,6 @@ class Fusion:
         self._handed_s = start_s  # the last beat
         self._outage: ContactChange | None = None
         self._arrest_s = self._chaos_s = -inf  # when each was last reported
-        self._fast_from_s = inf  # the first of the fast beats up to now
         self.output = FinderOutput()
 
     def take(self, index: int, report: ChannelReport) -> None:
@@ -157,25 +155,12 @@ class Fusion:
         elif joined or self.output.signal.state == "poor":
             if joined:
                 self.output.announce(GOOD if good else CLIPPED if beat.railed else NOISY)
-            is_belied = self._is_belied(time_s, time_s - last_s, beat.known_s)
+            is_belied = any(each.belies(self._source, beat) for each in self._witnesses)
             self.output.add_interval(time_s - last_s, time_s, self._source.kind, is_belied)
         else:
             self.output.add(Gap("change of channel", time_s - last_s))
         self._beat_s = self._covered_s = self._handed_s = time_s
         self._arrest_s = self._chaos_s = -inf
-
-    def _is_belied(self, time_s: float, rr_s: float, now_s: float) -> bool:
-        """Whether a lead has turned fast, while a pulse has gone on at the slower rate that the
-        lead had. A real tachycardia would have changed the pulse."""
-        self._fast_from_s = min(self._fast_from_s, time_s) if rr_s < FAST_RR_S else inf
-        if self._source.kind != "ecg":
-            return False
-        each_rr_s = (
-            each.undisturbed_rr_s(now_s)
-            for each in self._witnesses
-            if each.kind != "ecg" and each.last_s > self._fast_from_s + APART_S
-        )
-        return any(s and rr_s < BELIED_SHARE * s and self._source.has_kept(s) for s in each_rr_s)
 
     def _take_silence(self, witness: Witness, silence: Silence) -> None:
         if silence.kind is SilenceKind.UNREADABLE and len(self._witnesses) > 1:

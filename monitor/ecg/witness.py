@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, takewhile
 from math import inf
 from statistics import median
 
@@ -23,6 +23,7 @@ LEAST_AGREEMENT = 0.35  # the share of beats that match. Chance gives about half
 SMOOTHING = 0.1
 # A pulse is undisturbed while this many intervals are sure, and within this share of their median.
 EVEN_BEATS, EVEN_SHARE = 6, 0.12
+FAST_RR_S, FASTER_SHARE = 0.6, 0.8  # it can belie beats this fast, and at this share of its own
 
 
 class Witness:
@@ -90,8 +91,20 @@ class Witness:
         doubts = (beat.doubt for beat in self._beats_between(start_s, end_s) if beat.rr_s)
         return sum(1 - doubt for doubt in doubts if doubt < 0.5)
 
-    def undisturbed_rr_s(self, now_s: float) -> float | None:
-        """A pulse's interval, if it has kept an even rhythm, and its next beat is not overdue."""
+    def belies(self, lead: "Witness", beat: Beat) -> bool:
+        """Whether this is a pulse that has gone on at the lead's earlier rate, while the lead has
+        turned fast up to `beat`. A real tachycardia would have changed the pulse."""
+        if self.kind == "ecg" or lead.kind != "ecg" or (beat.rr_s or inf) > FAST_RR_S:
+            return False
+        if not (rr_s := self._undisturbed_rr_s(beat.known_s)):
+            return False
+        past = [each for each, _ in reversed(lead.beats) if each.time_s <= beat.time_s]
+        fast = [*takewhile(lambda each: (each.rr_s or inf) < FASTER_SHARE * rr_s, past)]
+        alike = sum(abs((each.rr_s or inf) / rr_s - 1) < EVEN_SHARE for each in past)
+        return bool(fast) and self.last_s > fast[-1].time_s + APART_S and alike >= EVEN_BEATS / 2
+
+    def _undisturbed_rr_s(self, now_s: float) -> float | None:
+        """Its interval, if it has kept an even rhythm, and its next beat is not overdue."""
         latest = [beat for beat, _ in islice(reversed(self.beats), EVEN_BEATS)]
         if len(latest) < EVEN_BEATS or not all(map(is_sure, latest)):
             return None
@@ -99,11 +112,6 @@ class Witness:
         rr_s = median(each_rr_s)
         is_even = all(abs(each / rr_s - 1) < EVEN_SHARE for each in each_rr_s)
         return rr_s if is_even and now_s - latest[0].known_s < (1 + 2 * EVEN_SHARE) * rr_s else None
-
-    def has_kept(self, rr_s: float) -> bool:
-        """Whether several of its recent intervals were of this length."""
-        alike = (abs((beat.rr_s or 0.0) / rr_s - 1) < EVEN_SHARE for beat, _ in self.beats)
-        return sum(alike) >= EVEN_BEATS // 2
 
     def compare_with(self, first: "Witness") -> None:
         """Update the delay and agreement. The first lead may not have the last beat yet."""

@@ -27,7 +27,7 @@ from monitor.labelling.traces import (
 )
 
 N_TIMING = 14
-EARLY = 0  # the timing feature that says, from 0 to 1, how early a beat is
+EARLY, RATE = 0, 1  # two of the timing features. The first says, from 0 to 1, how early a beat is
 RECENT_INTERVALS = 9
 # After the recent intervals, a stream's timing state has these.
 SEEN, MEAN, SLOW_MEAN, UNEVENNESS = range(RECENT_INTERVALS, RECENT_INTERVALS + 4)
@@ -67,6 +67,11 @@ def _level(apart: float) -> float:
 
 
 @kernel
+def rate_feature(rr_s: float) -> float:
+    return 2 * (math.log(rr_s) + 0.3)
+
+
+@kernel
 def describe_timing(
     rr_s: Floats, log_odds: Singles, is_poor: bool, after_break: bool, state: Floats
 ) -> Singles:
@@ -79,7 +84,7 @@ def describe_timing(
         last, ranked = state[0], np.sort(state[:RECENT_INTERVALS])
         sooner = min(max((state[MEAN] - now - 0.1) / 0.2, 0.0), 1.0)
         out[EARLY] = max(1 / (1 + math.exp(-log_odds[beat, 1])), sooner)
-        out[1] = 2 * (now + 0.3)
+        out[RATE] = rate_feature(rr_s[beat])
         out[2] = _squash(6 * (now - last))
         out[3] = _squash(6 * (now - state[MEAN]))
         out[4] = _squash(6 * (now - state[SLOW_MEAN]))

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from torch import Tensor, nn
 
 from monitor.arrays import Floats
-from monitor.labelling.features import IS_READ, N_SHAPE, N_TIMING
+from monitor.labelling.features import IS_READ, N_SHAPE, N_TIMING, RATE, rate_feature
 from monitor.labelling.network import CLASSES
 from monitor.recent_leads import MOST_LEADS
 from training.fitting import SEED, FitJob, Recipe, Twin, descend, short_floats
@@ -23,6 +23,7 @@ STREAMS, STEP_BEATS = 96, 24
 SETTLING_BEATS = 3  # after a change of patient, which no real stream has
 MEMBERS, STEPS = 3, 3000
 RECIPE = Recipe(peak_rate=6e-3, weight_decay=0.1, largest_gradient=1.0)
+RUN_WEIGHT = 3.0  # one wrong label in a ventricular run would hide it from the alert
 FIRST_LABEL_WEIGHT = 0.5  # it is revised at the next beat
 
 
@@ -91,12 +92,13 @@ def _losses(member: _Member, clips: list[LabelExamples], rng: Generator) -> Iter
     features, may_be = (torch.from_numpy(np.concatenate(each)) for each in zip(*clips, strict=True))
     chances = np.concatenate([_chances(clip) for clip in clips]).cumsum()
     is_first = torch.from_numpy(np.concatenate([np.arange(len(c.may_be)) == 0 for c in clips]))
+    weights = torch.from_numpy(np.concatenate([_weights(clip) for clip in clips])).float()
     state = torch.zeros(2, STREAMS, HIDDEN_SIZE)
     offsets = torch.arange(STEP_BEATS)[:, None]
     while True:
         starts = torch.from_numpy(np.searchsorted(chances, rng.random(STREAMS) * chances[-1]))
         state[:, is_first[starts]] = 0
-        counts = (offsets >= SETTLING_BEATS) | is_first[starts]
+        counts = ((offsets >= SETTLING_BEATS) | is_first[starts]) * weights[starts + offsets]
         inputs, right = features[starts + offsets].float(), may_be[starts + offsets]
         with short_floats():
             log_p = member(inputs, state).float().log_softmax(-1)
@@ -114,3 +116,10 @@ def _chances(clip: LabelExamples) -> Floats:
     chances = np.sqrt(known) * (1 + has_ectopy)
     chances[0] *= 4  # a cold start
     return np.append(chances, np.zeros(STEP_BEATS - 1))
+
+
+def _weights(clip: LabelExamples) -> Floats:
+    is_ventricular = clip.may_be[:, CLASSES.index("V")] & (clip.may_be.sum(axis=1) == 1)
+    is_middle = np.convolve(is_ventricular & (clip.features[:, RATE] < rate_feature(0.6)), np.ones(3), "same") == 3
+    in_run = is_ventricular & (np.convolve(is_middle, np.ones(5), "same") > 0)
+    return np.where(in_run, RUN_WEIGHT, 1.0)
