@@ -5,16 +5,19 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, TextIO
 
 import numpy as np
 
 from adapters.edf_writer import no_waveform
 from adapters.spreadsheet import as_text, csv_lines
+from monitor.beat_labels import letters
 from monitor.errors import InputError
 from monitor.feed import Waveform
 from monitor.store.channels import StoredChannel, identity
 from monitor.store.reader import StoredRecording, StoreReader
+from monitor.timeline import Intervals
 from monitor.trends import chosen_trends
 
 log = logging.getLogger("rrwatch")
@@ -22,7 +25,7 @@ log = logging.getLogger("rrwatch")
 CsvRows = Iterator[list[Any]]
 
 CURVES = ("mse", "pmse", "beta", "mie")
-RHYTHM = ("af_probability", "heart_rate_bpm", "optical")
+RHYTHM = ("af_probability", "heart_rate_bpm", "optical", "ectopic_share")
 
 
 def export_csv(
@@ -31,11 +34,13 @@ def export_csv(
     what: str,
     file: TextIO,
     channel: str | None = None,
+    with_labels: bool = False,
 ) -> None:
     if what == "waveform":
         file.writelines(_waveform(reader, recordings, channel))
     else:
-        rows = ([_cell(value) for value in row] for row in TABLES[what](reader, recordings))
+        table = partial(_beats, with_labels=with_labels) if what == "beats" else TABLES[what]
+        rows = ([_cell(value) for value in row] for row in table(reader, recordings))
         file.writelines(csv_lines(rows))
 
 
@@ -44,13 +49,35 @@ def _has_repeats(recordings: list[StoredRecording]) -> bool:
     return any(count > 1 for count in Counter(each.stream for each in recordings).values())
 
 
-def _beats(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
+def labelled_beats(reader: StoreReader, recording: StoredRecording) -> Intervals:
+    """With people's corrections. It logs whose labels they are."""
+    from monitor.holter import Holter  # it loads numba
+
+    holter = Holter(reader, recording)
+    log.info("[%s] %s", recording.stream, holter.whose_labels)
+    return holter.beats
+
+
+def _beats(
+    reader: StoreReader, recordings: list[StoredRecording], with_labels: bool = False
+) -> CsvRows:
     numbered = _has_repeats(recordings)
-    yield ["stream", "time_s", "rr_ms", "status", *["recording"] * numbered]
+    yield [
+        "stream",
+        "time_s",
+        "rr_ms",
+        "status",
+        *["label"] * with_labels,
+        *["recording"] * numbered,
+    ]
     for recording in recordings:
         number = [recording.id] * numbered
-        for batch in reader.intervals(recording.id):
-            columns = (batch.time_s.tolist(), batch.rr_ms.tolist(), batch.statuses())
+        batches = (
+            [labelled_beats(reader, recording)] if with_labels else reader.intervals(recording.id)
+        )
+        for batch in batches:
+            columns = [batch.time_s.tolist(), batch.rr_ms.tolist(), batch.statuses()]
+            columns += [letters(batch.label).tolist()] if with_labels else []
             yield from ([recording.stream, *row, *number] for row in zip(*columns, strict=True))
 
 
@@ -191,6 +218,16 @@ def _verdicts(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows
             ]
 
 
+def _corrections(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
+    yield ["stream", "recording", "id", "kind", "start_s", "end_s", "label", "beats", "written"]
+    for recording in recordings:
+        for each in reader.corrections(recording.id):
+            yield [
+                *(recording.stream, recording.id, each.id, each.kind, each.start_s, each.end_s),
+                *(each.label, len(each.times_s) or None, _utc(each.written_unix)),
+            ]
+
+
 def _episodes(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     from monitor.holter import Holter  # it loads numba
 
@@ -222,6 +259,7 @@ TABLES: dict[str, Callable[[StoreReader, list[StoredRecording]], CsvRows]] = {
     "recordings": _recordings,
     "verdicts": _verdicts,
     "episodes": _episodes,
+    "corrections": _corrections,
 }
 EXPORTS = (*TABLES, "waveform")
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from dashboard.board import Board
-from dashboard.scene import View, step_reach_s
-from monitor.alerts.screen import screen_alone
+from dashboard.scene import LEAD_IN_S, View, reviewed, step_reach_s
 from monitor.arrays import Floats
 from monitor.batch import FieldArray
+from monitor.beat_labels import letters
 from monitor.feed import Waveform
 from monitor.holter import PLAUSIBLE_INTERVALS_MS, plausible_rate_bpm
 from monitor.live.history import (
@@ -17,16 +17,16 @@ from monitor.live.history import (
     WINDOW_VALUES,
     StreamHistory,
     beat_table,
+    screened_and_labelled,
     window_table,
 )
 from monitor.paths import without_folders
+from monitor.store.corrections import noise_spans_s
 from monitor.store.reader import StoreReader, Strip, join
 from monitor.trends import chosen_trends
 from monitor.units import MILLIVOLTS
 from monitor.wording import ALERT_TITLES
 
-# A rate is of the last beats that could be trusted, so stored ones are screened from this far back.
-RATE_LEAD_IN_S = 600.0
 LONGEST_INTERVAL_S = PLAUSIBLE_INTERVALS_MS[1] / 1000
 NO_RATE_AFTER_S = 4.0  # without a beat, so that no rate stands beside an asystole
 FINEST_RATE_HZ = 1000.0  # ten samples to a pixel
@@ -38,19 +38,25 @@ async def moment(board: Board, history: StreamHistory, view: View, at_s: float) 
     around = View(
         min(view.start_s, at_s - LONGEST_INTERVAL_S), max(view.end_s + LONGEST_INTERVAL_S, at_s)
     )
-    beats, window = await _beats(board, history, around), await window_at(board, history, at_s)
+    beats, window = await beats_in(board, history, around), await window_at(board, history, at_s)
     strips = await _strips(board, history, view) if history.has_waveform else []
     keys = [trend.key for trend in chosen_trends(history.stream.settings.measures)]
     # An interval is marked if any of it is on the paper.
     begun_s = beats["time_s"] - beats["rr_ms"] / 1000
-    marked = beats[(beats["time_s"] >= view.start_s) & (begun_s <= view.end_s)]
+    is_marked = (beats["time_s"] >= view.start_s) & (begun_s <= view.end_s)
+    marked, now = beats[is_marked], reviewed(beats, history)
     return {
         "at_s": at_s,
         "start_s": view.start_s,
         "end_s": view.end_s,
         "channels": [_channel(strip) for strip in strips],
         "missing": "" if strips else _why_missing(history, view),
-        "beats": {name: marked[name] for name in ("time_s", "rr_ms", "poor")},
+        "beats": {
+            **{name: marked[name] for name in ("time_s", "rr_ms", "poor", "label_is_given")},
+            "label": letters(now.labels[is_marked]),
+            "relabelled": now.relabelled[is_marked],
+            "in_noise": now.in_noise[is_marked],
+        },
         "shaded": _shaded(history, marked, view),
         "values": {
             "heart_rate": heart_rate_bpm(beats[beats["time_s"] <= at_s], at_s),
@@ -89,7 +95,8 @@ async def window_at(board: Board, history: StreamHistory, at_s: float) -> np.voi
     return windows[0] if is_current else None
 
 
-async def _beats(board: Board, history: StreamHistory, view: View) -> FieldArray:
+async def beats_in(board: Board, history: StreamHistory, view: View) -> FieldArray:
+    """As rows of `history.beats`. Some from outside the view come with them."""
     held = history.beats
     is_enough = history.is_whole or (len(held) and held["time_s"][0] <= view.start_s)
     begin, end = np.searchsorted(held["time_s"], view)
@@ -97,11 +104,11 @@ async def _beats(board: Board, history: StreamHistory, view: View) -> FieldArray
     if is_enough or history.recording is None:
         return beats
     number, until_s = history.recording, held["time_s"][0] if len(held) else math.inf
-    span_s = (view.start_s - RATE_LEAD_IN_S, view.end_s)
+    span_s = (view.start_s - LEAD_IN_S, view.end_s)
     stored = await board.read_store(lambda reader: reader.intervals_between(number, *span_s))
     if stored is None:
         return beats
-    earlier = beat_table(screen_alone(stored, history.stream.settings.intervals))
+    earlier = beat_table(screened_and_labelled(stored, history.stream.settings.intervals))
     return np.concatenate((earlier[stored.time_s < until_s], beats))
 
 
@@ -159,7 +166,10 @@ def _thinned(values: Floats, rate_hz: float) -> tuple[Floats, float]:
 def _shaded(history: StreamHistory, beats: FieldArray, view: View) -> list[dict[str, Any]]:
     """Noise and gaps, in order. Where they overlap they are joined, under the first one's words."""
     noise = ALERT_TITLES["poor_signal"]
-    stretches = [(end_s - ms / 1000, end_s, noise) for end_s, ms, poor, _ in beats.tolist() if poor]
+    poor = beats[beats["poor"]][["time_s", "rr_ms"]].tolist()
+    stretches = [(end_s - rr_ms / 1000, end_s, noise) for end_s, rr_ms in poor]
+    by_people = noise_spans_s(history.corrections).tolist()
+    stretches += [(start_s, end_s, "Marked as noise") for start_s, end_s in by_people]
     stretches += [(gap.time, gap.time + gap.duration, f"Gap: {gap.reason}") for gap in history.gaps]
     stretches += [
         (each.raised.since, history.now_s if each.active else each.latest.since, ALERT_TITLES[kind])

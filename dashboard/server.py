@@ -21,7 +21,7 @@ from dashboard.board import Board
 from dashboard.listening import Listener
 from dashboard.pages.stream import StreamPage
 from dashboard.templating import STATIC, TEMPLATES
-from dashboard.web import controls, operation, review, routes, tuning
+from dashboard.web import controls, corrections, operation, review, routes, tuning
 from dashboard.web.access import Access, Doorkeeper
 from monitor.live.hub import Hub
 from monitor.live.watchdog import Watchdog
@@ -44,6 +44,7 @@ ROUTES = {
     "/api/moment": review.MomentRoute,
     "/api/episodes": review.Episodes,
     "/api/verdict": review.Verdicts,
+    "/api/corrections": corrections.Corrections,
     "/api/bed": controls.Bed,
     "/api/thresholds": controls.Thresholds,
     "/healthz": operation.HealthRoute,

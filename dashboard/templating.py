@@ -9,6 +9,7 @@ from bokeh.resources import Resources
 from jinja2 import Environment, FileSystemLoader
 
 from dashboard.charts import style
+from monitor.beat_labels import LABEL_TITLES
 from monitor.paths import without_folders
 from monitor.trends import chosen_trends
 from monitor.wording import NOTICE, clock
@@ -23,6 +24,7 @@ TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 TEMPLATES.globals.update(notice=NOTICE, heat_gradient=", ".join(style.HEAT[::17]))
+TEMPLATES.globals.update(label_titles=LABEL_TITLES, label_marks=style.LABEL_MARKS)
 TEMPLATES.filters.update(clock=clock, chosen_trends=chosen_trends, without_folders=without_folders)
 
 

@@ -1,4 +1,4 @@
-"""Sums up a stored recording as a Holter report does: time, rate, episodes, pauses and HRV."""
+"""Sums up a stored recording as a Holter report does: time, rate, beats, episodes and HRV."""
 
 import math
 from functools import cached_property, partial
@@ -11,9 +11,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from monitor.alerts.register import TECHNICAL_TITLES
 from monitor.alerts.screen import screen_alone
 from monitor.arrays import Bools, Floats
+from monitor.beat_labels import UNLABELLED
+from monitor.ectopy import BeatCounts, Ectopy
 from monitor.engine import with_labels
 from monitor.hrv import AF_MARGIN_S, Hrv, labelled_hrv
 from monitor.scoring.beats import MAX_WEIGHT_S, within
+from monitor.store.corrections import corrected, noise_spans_s
 from monitor.store.reader import StoredRecording, StoreReader
 from monitor.store.verdicts import Episode, merged
 from monitor.timeline import wall_time
@@ -58,6 +61,7 @@ class Span(NamedTuple):
     af_s: float
     af_burden: float
     pauses: int
+    counts: BeatCounts
 
     @property
     def analysed_s(self) -> float:
@@ -74,6 +78,7 @@ class Finding(NamedTuple):
 
 class Holter:
     """Figures follow people's verdicts: rejected alerts are left out, and added episodes count.
+    They follow people's corrections of beats too, and a stretch marked as noise is a poor signal.
 
     Only the beats are held in memory, not the waveform.
     """
@@ -85,8 +90,16 @@ class Holter:
         self.settings = self._each_settings[-1]
         self.wall_time = partial(wall_time, recording.origin)
         self.episodes = reader.episodes(recording)
+        self.corrections = reader.corrections(recording.id)
         stored = reader.intervals_between(recording.id)
-        self.beats = beats = with_labels(stored, self.settings.intervals)
+        self._by_shape = stored.from_ecg & (stored.label != UNLABELLED) & ~stored.label_is_given
+        beats = with_labels(stored, self.settings.intervals)
+        reviewed = corrected(beats.time_s, beats.rr_ms, beats.label, self.corrections)
+        counted = reviewed.counted(beats.poor, beats.label_is_given)
+        self.ectopy = Ectopy(beats.time_s, counted, beats.after_gap)
+        self.counted_labels, self.relabelled = counted, reviewed.relabelled
+        beats = beats._replace(label=reviewed.labels, poor=beats.poor | reviewed.touches_noise)
+        self.beats = beats
         self._screened = screened = screen_alone(beats, self.settings.intervals)
         self.trusted = screened["trusted"].copy()
         self._sure = self.trusted & ~screened["missed_beat"]
@@ -94,6 +107,37 @@ class Holter:
         starts_s = [*self._beat_starts_s[:1], *(reader.waveform_span_s(recording.id) or ())]
         self.start_s = max(float(min(starts_s, default=0)), 0.0)
         self.end_s = max(recording.end_s, self.start_s)
+
+    @property
+    def tells_origins(self) -> bool:
+        """Whether its labels can tell ventricular from supraventricular beats."""
+        return bool((self._by_shape | self.beats.label_is_given).any())
+
+    @property
+    def ectopic_labels(self) -> list[str]:
+        """Those that were looked for, and any other that a beat has."""
+        sought, beats = "VS" if self.tells_origins else "X", self.ectopy.counts().beats
+        return [label for label in "VSX" if label in sought or beats[label]]
+
+    @property
+    def whose_labels(self) -> str:
+        """In whole sentences."""
+        given = self.beats.label_is_given
+        sources = {
+            "the record's own": given,
+            "the monitor's, from the ECG": self._by_shape,
+            "the monitor's, from the intervals alone": ~(given | self._by_shape),
+        }
+        named = [words for words, beats in sources.items() if beats.any()] or ["the monitor's"]
+        whose = f"The labels are {', and in part '.join(named)}."
+        if not self.corrections:
+            return f"{whose} Nobody has corrected them."
+        relabelled, noise_s = self.relabelled.sum(), np.diff(self.noise_spans_s).sum()
+        done = [
+            f"relabelled {relabelled:,} beat{'s' * int(relabelled != 1)}",
+            *([f"marked {noise_s:,.1f} s as noise"] if noise_s else []),
+        ]
+        return f"{whose} A person {' and '.join(done)}."
 
     def standing(self, kind: str) -> list[Episode]:
         """The episodes of a kind that nobody has rejected."""
@@ -133,6 +177,11 @@ class Holter:
         return merged([episode.span_s for episode in self.standing("af")])
 
     @cached_property
+    def noise_spans_s(self) -> Floats:
+        """As people marked them."""
+        return noise_spans_s(self.corrections)
+
+    @cached_property
     def unreadable_spans_s(self) -> Floats:
         """All time that no trusted interval covers, but for a heart that was seen to stop."""
         readable = np.column_stack((self._beat_starts_s, self.beats.time_s))[self.trusted]
@@ -140,8 +189,8 @@ class Holter:
         spans_s = merged([(self.start_s, self.end_s)], without=np.vstack((readable, *stopped)))
         at_an_end = (spans_s[:, 0] == self.start_s) != (spans_s[:, 1] == self.end_s)
         shortest_s = np.where(at_an_end, SHORTEST_AT_AN_END_S, SHORTEST_UNREADABLE_S)
-        long_enough: Floats = spans_s[np.diff(spans_s)[:, 0] >= shortest_s]
-        return long_enough
+        long_enough = spans_s[np.diff(spans_s)[:, 0] >= shortest_s]
+        return merged(np.vstack((long_enough, self.noise_spans_s)))
 
     @cached_property
     def pauses_s(self) -> Floats:
@@ -192,6 +241,7 @@ class Holter:
             af_s=af_s,
             af_burden=af_s / float(weights_s.sum()) if weights_s.any() else math.nan,
             pauses=int(np.count_nonzero((pause_ends_s > start_s) & (pause_ends_s <= end_s + 1e-6))),
+            counts=self.ectopy.counts(part),
         )
 
     def whole(self, *, by_the_monitor_alone: bool = False) -> Span:

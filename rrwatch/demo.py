@@ -21,6 +21,7 @@ HISTORY_BEATS = 2000
 BEATS_BEFORE_ONSET = 400  # about 12 s at the demo's speed
 BEATS_BEFORE_ARREST, BEATS_BETWEEN_ARRESTS = 800, 4000
 ECG_HZ = 250.0
+VENTRICULAR_SHARE = 0.03  # of the ECG's beats: one on most screens. They come singly
 PULSE = Channel("PPG", "ppg", 50.0, scale=0.001)
 
 
@@ -40,7 +41,8 @@ def demo_sources(window: int, speed: float, seed: int) -> list[Source]:
 
     beats = HISTORY_BEATS + WAVEFORM_BEATS
     arrests = tuple(range(HISTORY_BEATS + BEATS_BEFORE_ARREST, beats, BEATS_BETWEEN_ARRESTS))
-    sick_sinus = simulate("simulated-ecg", Patient(arrest_beats=arrests), beats, seed + 3)
+    patient = Patient(ectopic_share=VENTRICULAR_SHARE, arrest_beats=arrests)
+    sick_sinus = simulate("simulated-ecg", patient, beats, seed + 3)
     finger = simulate("simulated-pulse", Patient(ectopic_share=0), beats, seed + 4)
     for record, draw in ((sick_sinus, _with_ecg), (finger, _with_pulse)):
         sources.append(Replay(draw(record, seed), Pace(speed), float(record.time_s[HISTORY_BEATS])))

@@ -5,6 +5,7 @@ from bokeh.models import AdaptiveTicker, ColumnDataSource, FixedTicker, Line, Pl
 
 from dashboard.charts import style
 from dashboard.scene import Scene
+from monitor.beat_labels import letters
 
 CURVE_COLOURS = {"mse": style.AMSE, "pmse": style.APMSE, "beta": style.BETA, "mie": style.AMIE}
 # Each chart's curves, and the least that its axis covers.
@@ -13,7 +14,7 @@ CURVE_CHARTS = {
     "beta_curve": (("beta",), (-1, 2)),
     "mie_curve": (("mie",), (0, 6)),
 }
-MAX_PAIRS = 1500
+MAX_PAIRS, MAX_PAIRS_OF_A_LABEL = 1500, 200
 
 
 class Curves:
@@ -54,8 +55,11 @@ class Curves:
 
 
 class Poincare:
+    """A pair of intervals is marked with the label of the beat between them."""
+
     def __init__(self) -> None:
         self._source = ColumnDataSource({"rr_ms": [], "next_ms": []}, name="pairs")
+        self._marks = ColumnDataSource({"rr_ms": [], "next_ms": [], "label": []}, name="pair_marks")
         self._range = style.span(200, 1400)
         self.plot = style.chart("poincare", self._range, self._range, min_border_left=36)
         for side in ("left", "below"):
@@ -63,12 +67,18 @@ class Poincare:
         dots = Scatter(x="rr_ms", y="next_ms", size=2.5, marker="square", line_color=None)
         dots.update(fill_color=style.INTERVAL, fill_alpha=0.5)
         self.plot.add_glyph(self._source, dots)
+        self.plot.add_glyph(self._marks, style.label_marks("rr_ms", "next_ms"))
 
     def show(self, scene: Scene) -> None:
         time_s, rr_ms = scene.beats["time_s"], scene.beats["rr_ms"]
         are_neighbours = np.abs(np.diff(time_s) * 1000 - rr_ms[1:]) < 2
         in_view = (time_s[:-1] >= scene.view.start_s) & (time_s[1:] <= scene.view.end_s)
-        pairs = np.flatnonzero(are_neighbours & in_view)
+        poor, labels = scene.beats["poor"], scene.beats["label"]
+        pairs = np.flatnonzero(are_neighbours & in_view & ~poor[:-1] & ~poor[1:])
+        by_label = (pairs[labels[pairs] == ord(label)] for label in style.LABEL_MARKS)
+        marked = np.concatenate([own[:: len(own) // MAX_PAIRS_OF_A_LABEL + 1] for own in by_label])
+        columns = {"rr_ms": rr_ms[marked], "next_ms": rr_ms[marked + 1]}
+        self._marks.data = {**columns, "label": letters(labels[marked]).tolist()}
         pairs = pairs[:: len(pairs) // MAX_PAIRS + 1]
         self._source.data = {"rr_ms": rr_ms[pairs], "next_ms": rr_ms[pairs + 1]}
         is_slow = len(pairs) and np.quantile(rr_ms[pairs], 0.98) > 1350

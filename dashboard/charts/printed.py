@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
+from monitor.beat_labels import NORMAL, UNLABELLED, LabelCodes
 from monitor.store.reader import Strip
 from monitor.timeline import Intervals
 from monitor.units import MILLIVOLTS
@@ -14,8 +15,16 @@ from monitor.units import MILLIVOLTS
 WIDTH_MM = 180.0  # fits A4 and Letter
 COLUMNS = 480
 MM_PER_S, STANDARD_MM_PER_MV = 25.0, 10.0
-ROW_S, ROW_MM, HEADING_MM = WIDTH_MM / MM_PER_S, 25.0, 3.0
+ROW_S, ROW_MM, HEADING_MM = WIDTH_MM / MM_PER_S, 25.0, 3.5
 FINEST_MM = 0.05
+# Each abnormal label's outline, from its centre. None is told by colour alone.
+OUTLINES = {
+    "V": "m0 -.8l.6 .8l-.6 .8l-.6 -.8z",
+    "S": "m0 -.7l.65 1.15h-1.3z",
+    "X": "m-.5 -.5l1 1m0 -1l-1 1",
+    "P": "m-.6 0h1.2m-.6 -.6v1.2",
+    "?": "m-.5 0a.5 .5 0 1 0 1 0a.5 .5 0 1 0 -1 0",
+}
 
 
 Ticks = Sequence[tuple[float, str]]
@@ -114,6 +123,14 @@ class Plot(Drawing):
         places_mm = np.unique(np.rint((self.x(x) + 1j * self.y(y)) / 0.3)) * 0.3
         self.paths.append(("dots", "".join(f"M{p.real:.1f} {p.imag:.1f}h0" for p in places_mm)))
 
+    def marks(self, x: Floats, y: Floats, labels: LabelCodes) -> None:
+        """An outline for each abnormal label. Those that would coincide are drawn once."""
+        for label, outline in OUTLINES.items():
+            own = (labels == ord(label)) & np.isfinite(y)
+            places_mm = np.unique(np.rint((self.x(x[own]) + 1j * self.y(y[own])) / 0.6)) * 0.6
+            path = "".join(f"M{p.real:.1f} {p.imag:.1f}{outline}" for p in places_mm)
+            self.paths.append((f"outline label-{label}", path))
+
 
 def round_ticks(values: Floats, include: Sequence[float] = (), most: int = 5) -> Ticks:
     """Round numbers that reach from below the lowest value to above the highest."""
@@ -128,9 +145,9 @@ def round_ticks(values: Floats, include: Sequence[float] = (), most: int = 5) ->
 
 
 def ecg_paper(
-    strip: Strip, beats: Intervals, unreadable_s: Floats, mark_s: float
+    strip: Strip, beats: Intervals, relabelled: Bools, unreadable_s: Floats, mark_s: float
 ) -> tuple[Drawing, str]:
-    """The strip in rows at 25 mm/s, under its beats and intervals. Also its gain, in words."""
+    """The strip in rows at 25 mm/s, under its labels and intervals. Also its gain, in words."""
     to_mv = MILLIVOLTS.get(strip.channel.unit.strip().casefold())
     is_standard = to_mv is not None and strip.channel.kind == "ecg"
     samples, time_s = strip.samples * (to_mv or 1.0), strip.time_s - strip.start_s
@@ -153,7 +170,7 @@ def ecg_paper(
         shown = (time_s >= left_s) & (time_s < left_s + ROW_S)
         trace = _thinned((time_s[shown] - left_s) * MM_PER_S, heights_mm[shown])
         paper.line("trace", trace[0], top_mm + ROW_MM / 2 - trace[1])
-        _mark_beats(paper, beats, start_s, top_mm)
+        _mark_beats(paper, beats, relabelled, start_s, top_mm)
         if 0 <= (x_mm := (mark_s - start_s) * MM_PER_S) < WIDTH_MM:
             paper.boxes("mark", [(x_mm, top_mm, x_mm, bottom_mm)])
     return paper, f"{gain:g} mm/mV" if is_standard else "scaled to fit"
@@ -166,14 +183,22 @@ def _rule(paper: Drawing, top_mm: float) -> None:
         paper.paths.append((style, "".join((*down, *across))))
 
 
-def _mark_beats(paper: Drawing, beats: Intervals, start_s: float, top_mm: float) -> None:
+def _mark_beats(
+    paper: Drawing, beats: Intervals, relabelled: Bools, start_s: float, top_mm: float
+) -> None:
     ends_mm = (beats.time_s - start_s) * MM_PER_S
     starts_mm = ends_mm - beats.rr_ms / 1000 * MM_PER_S
     ticks_mm = np.unique(np.r_[starts_mm, ends_mm].round(2))
-    paper.boxes("beat", ((x, top_mm - 2, x, top_mm) for x in ticks_mm if 0 <= x <= WIDTH_MM))
+    paper.boxes(
+        "beat", ((x, top_mm - 0.3, x, top_mm + 1.5) for x in ticks_mm if 0 <= x <= WIDTH_MM)
+    )
+    for x_mm, code, by_person in zip(ends_mm, beats.label.tolist(), relabelled, strict=True):
+        if 0 <= x_mm <= WIDTH_MM and code != UNLABELLED:
+            style = "" if code == NORMAL else f" letter label-{chr(code)}"
+            paper.text(f"middle{style}", x_mm, top_mm - 0.7, chr(code) + "*" * int(by_person))
     lefts_mm, rights_mm = starts_mm.clip(0, WIDTH_MM), ends_mm.clip(0, WIDTH_MM)
     for left, right, rr_ms in zip(lefts_mm, rights_mm, beats.rr_ms, strict=True):
-        if right - left > 5:  # room for the number
+        if right - left > 7:  # room for the number
             paper.text("middle", (left + right) / 2, top_mm - 0.6, f"{rr_ms:.0f}")
 
 

@@ -1,6 +1,6 @@
 """The look of every chart. The colours are those of `static/style.css`."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from bokeh.models import (
     AdaptiveTicker,
@@ -10,9 +10,11 @@ from bokeh.models import (
     LinearAxis,
     Plot,
     Range1d,
+    Scatter,
     Toolbar,
 )
 from bokeh.palettes import Viridis256
+from bokeh.transform import factor_cmap, factor_mark
 
 PANEL, RULE, TEXT, MUTED = "#131a24", "#263140", "#e8eef5", "#97a6b8"
 INTERVAL, APMSE, AMSE, AMIE, BETA = "#c5d3e3", "#57e0a3", "#6fb1ff", "#c9a0ff", "#ff9f6e"
@@ -23,6 +25,7 @@ PRIORITY_COLOURS = {
     "low": "#3fd8ff",
     "technical": "#b8c0cc",
 }
+ECTOPIC = "#ff9f6e"
 HEAT = Viridis256
 FONT = "system-ui, sans-serif"
 
@@ -33,6 +36,31 @@ const seconds = Math.round(Math.abs(value));
 const two = (n) => String(n).padStart(2, "0");
 const clock = `${Math.floor(seconds / 3600)}:${two(Math.floor(seconds / 60) % 60)}`;
 """
+
+
+class LabelMark(NamedTuple):
+    marker: str
+    symbol: str
+    """The marker as text, for a key."""
+    colour: str
+
+
+# Each abnormal label has a shape of its own, so that none is told by colour alone.
+LABEL_MARKS = {
+    "V": LabelMark("diamond", "◆", ECTOPIC),
+    "S": LabelMark("triangle", "▲", "#7fd4ff"),
+    "X": LabelMark("x", "✕", "#f0c987"),
+    "P": LabelMark("cross", "+", "#c9a0ff"),
+    "?": LabelMark("circle", "●", MUTED),
+}
+
+
+def label_marks(x: str, y: str) -> Scatter:
+    """For a source with the column `label`."""
+    labels, marks = list(LABEL_MARKS), LABEL_MARKS.values()
+    colour = factor_cmap("label", [mark.colour for mark in marks], labels)
+    marker = factor_mark("label", [mark.marker for mark in marks], labels)
+    return Scatter(x=x, y=y, marker=marker, size=7, fill_color=colour, line_color=colour)
 
 
 def chart(name: str, x_range: Any, y_range: Any, **options: Any) -> Plot:

@@ -27,9 +27,10 @@ from bokeh.models import (
 from bokeh.models.annotations.geometry import Span
 
 from dashboard.charts import style
-from dashboard.scene import Scene, step_reach_s
+from dashboard.scene import Scene, is_abnormal, step_reach_s
 from monitor.arrays import Floats
 from monitor.batch import FieldArray
+from monitor.beat_labels import letters
 from monitor.live.history import StreamHistory
 from monitor.settings import MeasureSettings
 from monitor.trends import chosen_trends
@@ -41,7 +42,9 @@ LINES: dict[str, tuple[str, str, tuple[float, float] | None]] = {
     "apmse": ("apMSE", style.APMSE, (0.0, 1.25)),
     "amse": ("aMSE", style.AMSE, (1.0, 2.0)),
     "amie": ("aMIE", style.AMIE, (3.0, 5.0)),
+    "ectopic_share": ("Ectopic beats, %", style.ECTOPIC, (0.0, 5.0)),
 }
+ECTOPIC_WORDS = 'return Number.isFinite(value) ? `, ${(100 * value).toFixed(1)}% ectopic` : "";'
 SHORTEST_SHOWN_MS, LONGEST_SHOWN_MS = 200, 2200
 SPAN_COLUMNS = ("start", "end", "colour", "hatch")
 HATCHES = {"high": "|", "medium": " ", "low": "/", "technical": "x"}  # never colour alone
@@ -54,9 +57,11 @@ class Trends:
         self._lines = LINES | {f"trend_{n}": (each.title, style.BETA, None) for n, each in further}
         self.time_range = Range1d(start=0, end=600, name="time", syncable=False, min_interval=5)
         self._beats = ColumnDataSource({"time_s": [], "rr_ms": []}, name="beats")
+        self._marks = ColumnDataSource({"time_s": [], "rr_ms": [], "label": []}, name="beat_marks")
         columns = (
             "time_s",
             "threshold",
+            "ectopic",
             *self._lines,
             *(f"{name}_filling" for name in self._lines),
         )
@@ -77,6 +82,9 @@ class Trends:
         self.plots["tachogram"].y_range.update(end=top_ms)
         shown_ms = rr_ms.clip(SHORTEST_SHOWN_MS + 10, top_ms - 10)
         self._beats.data = {"time_s": scene.beats["time_s"].copy(), "rr_ms": shown_ms}
+        marked = is_abnormal(scene.beats["label"])
+        columns = {"time_s": scene.beats["time_s"][marked], "rr_ms": shown_ms[marked]}
+        self._marks.data = {**columns, "label": letters(scene.beats["label"][marked]).tolist()}
 
         reach_s = max(step_reach_s(history), 3 * scene.view.bin_s)
         self._show_trends(_broken_at_gaps(scene.windows, reach_s))
@@ -94,12 +102,14 @@ class Trends:
         full = ~windows["provisional"]
         filling = ~full | np.roll(~full, 1) & (np.arange(len(full)) > 0)  # joins the two lines
         data = {"time_s": windows["time_s"].copy(), "threshold": windows["threshold"].copy()}
+        data["ectopic"] = windows["ectopic_share"].copy()
         further = iter(windows["trends"].T)
         for name, (_, _, least) in self._lines.items():
             values = windows[name] if least else next(further)
             if name == "af_probability":  # it needs no full window
                 data[name], data[f"{name}_filling"] = 100 * values, values * np.nan
                 continue
+            values = 100 * values if name == "ectopic_share" else values
             start, end = _axis_limits(values[full] if full.any() else values, least)
             self.plots[name].y_range.update(start=start, end=end)
             # A provisional value may be wild. It is held at the edge, and flattens no full one.
@@ -147,6 +157,7 @@ class Trends:
         dots = Scatter(x="time_s", y="rr_ms", marker="square", size=2, line_color=None)
         dots.update(fill_color=style.INTERVAL, fill_alpha=0.75)
         plot.add_glyph(self._beats, dots)
+        plot.add_glyph(self._marks, style.label_marks("time_s", "rr_ms"))
         bar = Quad(left="start", right="end", bottom=0, top=0.045)
         bar.update(fill_color=style.REFERENCE, line_color=style.REFERENCE)
         plot.add_glyph(self._reference, bar, y_range_name="frame")
@@ -166,8 +177,11 @@ class Trends:
             self._windows, Line(x="time_s", y=name, line_color=colour, line_width=2)
         )
         clock = CustomJSHover(code="return window.timeText(value);")
-        hover = HoverTool(renderers=[line], mode="vline", formatters={"@time_s": clock})
-        hover.tooltips = f"{label} @{name}{{0.000}} at @time_s{{clock}}"
+        share = CustomJSHover(code=ECTOPIC_WORDS)
+        formatters: dict[str, Any] = {"@time_s": clock, "@ectopic": share}
+        hover = HoverTool(renderers=[line], mode="vline", formatters=formatters)
+        beside = "" if name in ("af_probability", "ectopic_share") else "@ectopic{share}"
+        hover.tooltips = f"{label} @{name}{{0.000}} at @time_s{{clock}}{beside}"
         plot.add_tools(hover)
         return plot
 

@@ -8,9 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dashboard.charts.printed import ROW_S, WIDTH_MM, Drawing, Plot, Ticks, ecg_paper, round_ticks
+from dashboard.charts.printed import (
+    OUTLINES,
+    ROW_S,
+    WIDTH_MM,
+    Drawing,
+    Plot,
+    Ticks,
+    ecg_paper,
+    round_ticks,
+)
 from dashboard.templating import TEMPLATES
 from monitor.arrays import Floats
+from monitor.beat_labels import LABEL_TITLES
+from monitor.ectopy import SHORTEST_BIGEMINY, SHORTEST_RUN
 from monitor.holter import RATE_INTERVALS, Holter, Span
 from monitor.measures.table import HRV_INDICES
 from monitor.paths import without_folders
@@ -18,7 +29,6 @@ from monitor.scoring.beats import within
 from monitor.settings import OWN_KINDS
 from monitor.store.reader import StoredRecording, StoreReader
 from monitor.store.verdicts import Episode
-from monitor.timeline import Intervals
 from monitor.trends import chosen_trends
 from monitor.wording import OPTICAL_NOTE, clock, evidence_in_words
 
@@ -96,11 +106,13 @@ class Windows:
         measures = holter.settings.measures
         trends = {trend.key: trend.title for trend in chosen_trends(measures)}
         self.titles = {"af_probability": "Probability of AF", **ENTROPIES, **trends}
+        self.titles["ectopic_pct"] = "Ectopic beats, %"
         self.last = reader.window_at(stored, math.inf)
         rows, curves = [], []
         for window in reader.windows(stored):
             values = [getattr(window, name) for name in ENTROPIES]
             values += [window.trends.get(key, math.nan) for key in trends]
+            values.append(100 * window.ectopic_share)
             is_full = not window.provisional and len(window.mse) == measures.scales
             final = [math.nan] * len(values) if window.provisional else values
             rows.append([window.time, window.af_probability, *final])
@@ -115,17 +127,23 @@ class Windows:
         return _percentiles(self.values[name][begin:end], 50)[0]
 
     def summary(self) -> list[dict[str, Any]]:
+        """Empty unless a measure has a value, since the ectopic share only explains them."""
+        names = [
+            n for n in self.titles if n != "af_probability" and np.isfinite(self.values[n]).any()
+        ]
         return [
             {
-                "title": title,
+                "title": self.titles[name],
+                "is_share": name == "ectopic_pct",
                 "spread": _percentiles(self.values[name], 50, 5, 95),
                 "outside_af": _percentiles(self.values[name][~self.in_af], 50)[0],
                 "in_af": _percentiles(self.values[name][self.in_af], 50)[0],
                 "lowest": np.nanmin(self.values[name]),
                 "lowest_s": self.time_s[np.nanargmin(self.values[name])],
+                "ectopic_pct": self.values["ectopic_pct"][np.nanargmin(self.values[name])],
             }
-            for name, title in self.titles.items()
-            if name != "af_probability" and np.isfinite(self.values[name]).any()
+            for name in names
+            if names != ["ectopic_pct"]
         ]
 
 
@@ -135,7 +153,11 @@ def render_report(reader: StoreReader, stored: StoredRecording, *, elapsed: bool
     windows, whole = Windows(reader, stored, holter), holter.whole()
     episodes = holter.clinical_episodes
     chosen = _chosen_for_strips([each for each in episodes if each.judgement != "reject"])
-    moments = [*_extremes(holter, whole), *(_onset(each, holter) for each in chosen)]
+    moments = [
+        *_extremes(holter, whole),
+        *_runs(holter),
+        *(_onset(each, holter) for each in chosen),
+    ]
     channels = reader.channels(stored.id)
     names = reader.names().get(stored.id, {})
     return TEMPLATES.get_template("report.html").render(
@@ -154,6 +176,7 @@ def render_report(reader: StoreReader, stored: StoredRecording, *, elapsed: bool
         trends=_trends(holter, windows, when),
         hrv=holter.hrv(),
         hrv_indices=HRV_INDICES,
+        outlines=OUTLINES,
         shapes=_shapes(holter, windows),
         episodes=episodes,
         faults=[each for each in holter.episodes if each.priority == "technical"],
@@ -169,6 +192,8 @@ def render_report(reader: StoreReader, stored: StoredRecording, *, elapsed: bool
             "episodes": MAX_EPISODE_ROWS,
             "faults": MAX_FAULT_ROWS,
             "rate_intervals": RATE_INTERVALS,
+            "run": SHORTEST_RUN,
+            "bigeminy": SHORTEST_BIGEMINY,
         },
     )
 
@@ -204,7 +229,9 @@ def _shapes(holter: Holter, windows: Windows) -> list[Figure]:
     ticks = round_ticks(usual_ms, (500, 1000), 8)
     poincare = Plot((ticks[0][0], ticks[-1][0]), ticks, ticks, size_mm)
     poincare.dots(beats.rr_ms[:-1][pairs], beats.rr_ms[1:][pairs])
-    figures = [Figure("Poincaré plot", "each interval against the next, ms", poincare)]
+    labels = holter.counted_labels[:-1][pairs]
+    poincare.marks(beats.rr_ms[:-1][pairs], beats.rr_ms[1:][pairs], labels)
+    figures = [Figure("Poincaré plot", "the intervals before and after each beat, ms", poincare)]
 
     scales = np.arange(1.0, windows.mse.shape[1] + 1)
     curves = {
@@ -227,6 +254,21 @@ def _extremes(holter: Holter, whole: Span) -> list[StripSubject]:
     if len(holter.pauses_s):
         start_s, end_s = holter.pauses_s[np.diff(holter.pauses_s).argmax()]
         moments.append(StripSubject("Longest pause", f"{end_s - start_s:.1f} s", start_s, 0.15))
+    return moments
+
+
+def _runs(holter: Holter) -> list[StripSubject]:
+    moments = []
+    for label in holter.ectopic_labels:
+        longest, fastest = holter.ectopy.longest_run(label), holter.ectopy.fastest_run(label)
+        both = {"Longest": longest, "Fastest": fastest}
+        for which, run in (
+            {"Longest and fastest": longest} if longest == fastest else both
+        ).items():
+            if run:
+                title = f"{which} {LABEL_TITLES[label].lower()} run"
+                detail = f"{run.beats:,} beats at {run.bpm:.0f} a minute"
+                moments.append(StripSubject(title, detail, run.start_s, 0.15))
     return moments
 
 
@@ -255,22 +297,24 @@ def _strip(
         start_s = max(latest_s, min(holter.start_s, moment.time_s))
         return start_s, start_s + length_s
 
-    def beats_in(start_s: float, end_s: float) -> Intervals:
+    def beats_in(start_s: float, end_s: float) -> slice:
         begin, end = np.searchsorted(holter.beats.time_s, (start_s, end_s))
-        return holter.beats.part(slice(begin, end + 1))
+        return slice(begin, end + 1)
 
     if strip := reader.strip(stored.id, *around(STRIP_S)):
-        beats = beats_in(*around(STRIP_S))
-        paper, gain = ecg_paper(strip, beats, holter.unreadable_spans_s, moment.time_s)
+        part = beats_in(*around(STRIP_S))
+        beats, relabelled = holter.beats.part(part), holter.relabelled[part]
+        paper, gain = ecg_paper(strip, beats, relabelled, holter.unreadable_spans_s, moment.time_s)
         detail = (moment.detail, without_folders(strip.channel.label), f"25 mm/s, {gain}")
         return Figure(title, " · ".join(filter(None, detail)), paper)
     span_s = around(TACHOGRAM_S)
-    beats = beats_in(*span_s)
+    beats = holter.beats.part(part := beats_in(*span_s))
     rr_ms = np.where(beats.time_s <= span_s[1], beats.rr_ms, np.nan)
     y_ticks = round_ticks(rr_ms.clip(max=10_000), (500, 1000), 4)
     plot = Plot(span_s, when.ticks(*span_s), y_ticks, (WIDTH_MM, 30))
     plot.shade("unreadable", holter.unreadable_spans_s)
     plot.trend("rate", beats.time_s, rr_ms, 10.0)
+    plot.marks(beats.time_s, rr_ms, holter.counted_labels[part])
     (x_mm,) = plot.x([moment.time_s])
     plot.boxes("mark", [(x_mm, plot.TOP_MM, x_mm, plot.height_mm - plot.BOTTOM_MM)])
     return Figure(title, " · ".join(filter(None, (moment.detail, "intervals, ms"))), plot)

@@ -42,7 +42,7 @@ class StreamPage:
         self._trends, self._curves = Trends(measures), Curves(measures.scales)
         self._poincare = Poincare()
         self._drawn: object = None
-        self._stored: tuple[int | None, Scene] | None = None
+        self._stored: tuple[object, Scene] | None = None
 
         self._viewport = Viewport(name="viewport")
         self._viewport.on_change("request", self._on_request)
@@ -92,7 +92,8 @@ class StreamPage:
         needed_until_s = min(remembered_from_s(history), view.end_s)
         if history.recording is None or view.start_s >= needed_until_s:
             return None
-        if self._stored and self._stored[0] == history.recording:
+        state = (history.recording, history.corrections)
+        if self._stored and self._stored[0] == state:
             held = self._stored[1].view
             if (
                 held.bin_s == view.bin_s
@@ -101,5 +102,5 @@ class StreamPage:
             ):
                 return self._stored[1]
         scene = await self._board.read_store(lambda reader: scene_from_store(reader, history, view))
-        self._stored = (history.recording, scene) if scene else None
+        self._stored = (state, scene) if scene else None
         return scene

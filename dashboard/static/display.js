@@ -20,7 +20,7 @@ export const fixed = (value, digits) => (value?.toFixed(digits) ?? "–");
 
 export const percent = (share, digits) => ((share ?? null) === null ? "–" : `${(100 * share).toFixed(digits)}%`);
 
-export const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const plural = (count, noun) => `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
 
 export const capital = (text) => text.replace(/^(?!apMSE)./, (letter) => letter.toUpperCase());
 

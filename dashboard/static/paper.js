@@ -2,7 +2,7 @@
 
 export const MM = 96 / 25.4;
 export const PIXELS_PER_S = 25 * MM;
-export const HEAD = 30; // above the paper: the beats and their intervals
+export const HEAD = 36; // above the paper: the beats, their labels and their intervals
 export const FOOT = 16; // below it: the times
 export const LANE_MM = [35, 15, 15]; // for each channel
 
@@ -11,6 +11,7 @@ const COLOURS = {
   ecg: "#7dffb8", other: "#7fd4ff", calipers: "#ffffff",
 };
 const FONT = "11px system-ui, sans-serif";
+const LABEL_FONT = "bold 14px system-ui, sans-serif";
 
 export const heightFor = (channels) => HEAD + FOOT + MM * LANE_MM.slice(0, Math.max(channels, 1)).reduce((a, b) => a + b);
 
@@ -109,13 +110,21 @@ export class Paper {
     Object.assign(this.pen, { strokeStyle: COLOURS.muted, lineWidth: 1 }).stroke(new Path2D(outline));
   }
 
-  beats({ time_s: timesS, rr_ms: intervalsMs, poor }) {
+  beats({ time_s: timesS, rr_ms: intervalsMs, poor, label: labels, relabelled }, labelColours) {
     timesS.forEach((timeS, index) => {
       const [x, width] = [this.x(timeS), (intervalsMs[index] / 1000) * PIXELS_PER_S];
       const colour = poor[index] ? COLOURS.muted : COLOURS.text;
       this.text(poor[index] ? "▽" : "▼", x, HEAD - 6, colour, "center");
-      if (width > 26) this.text(intervalsMs[index].toFixed(0), x - width / 2, HEAD - (width > 40 ? 7 : 15), colour, "center");
+      if (width > 26) this.text(intervalsMs[index].toFixed(0), x - width / 2, HEAD - (width > 40 ? 7 : 13), colour, "center");
+      const ownColour = (!poor[index] || relabelled[index]) && labelColours[labels[index]];
+      this.pen.font = ownColour ? LABEL_FONT : FONT;
+      this.text(`${labels[index]}${relabelled[index] ? "*" : ""}`, x, HEAD - 19, ownColour || COLOURS.muted, "center");
+      this.pen.font = FONT;
     });
+  }
+
+  chosenBeat(timeS) {
+    Object.assign(this.pen, { strokeStyle: COLOURS.cursor, lineWidth: 1.5 }).strokeRect(this.x(timeS) - 11, HEAD - 28, 22, 28);
   }
 
   shade({ start_s: startS, end_s: endS, words }) {

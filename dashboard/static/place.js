@@ -2,6 +2,8 @@
 
 import { Times } from "./times.js";
 
+const NEAREST_BEAT_S = 2;
+
 const query = new URLSearchParams(location.search);
 const first = (...keys) => {
   const key = keys.find((each) => query.has(each)) ?? "name";
@@ -24,6 +26,9 @@ export const place = {
   chosen: null, // the episode, missed episode or reviewed stretch on the card
   draft: null, // its onset and end, as they are being edited
   marking: false, // whether a drag marks a stretch
+  beats: null, // the columns of those on the strip, and the `span` that they cover
+  noise: null, // the two ends of a stretch of noise, as it is being marked
+  corrections: [],
 };
 
 const listeners = [];
@@ -43,6 +48,16 @@ export const within = (timeS) => Math.min(Math.max(timeS, 0), place.stream.now_s
 
 // An episode's onset and end, with a reviewer's corrections. The end is null while it lasts.
 export const spanOf = (episode) => [episode.verdict?.onset_s ?? episode.onset_s, episode.verdict?.end_s ?? episode.end_s];
+
+// The nearest beat, with its value of each column. Null until the strip of this moment has come.
+export function beatAtCursor() {
+  const { beats, momentS } = place;
+  if (!beats || momentS === null || momentS < beats.span[0] || momentS > beats.span[1]) return null;
+  const apartS = beats.time_s.map((timeS) => Math.abs(timeS - momentS));
+  const index = apartS.indexOf(Math.min(...apartS, NEAREST_BEAT_S));
+  if (index < 0) return null;
+  return Object.fromEntries(Object.entries(beats).filter(([name]) => name !== "span").map(([name, column]) => [name, column[index]]));
+}
 
 // Calls `onDrag(from, to, isOver)` or `onClick(at)`, with each point's x and y inside `node`.
 export function onGesture(node, { onDrag, onClick }) {
@@ -71,5 +86,5 @@ export function onGesture(node, { onDrag, onClick }) {
 // A drag on the ECG or on the trends, while a stretch is being marked.
 export function markStretch(fromS, toS, isOver) {
   const draft = [fromS, toS].map(within).sort((a, b) => a - b);
-  change({ draft, marking: !isOver });
+  change(place.noise ? { noise: draft } : { draft, marking: !isOver });
 }

@@ -3,6 +3,7 @@
 import { MONITOR, acknowledge, heading, isShowing, listAlerts, showBanner, showChips, showInBanner } from "./alerts.js";
 import { poll, post } from "./connection.js";
 import { changeBed, openBed } from "./controls.js";
+import { CORRECTION_KEYS, cancelNoise } from "./corrections.js";
 import {
   SYMBOLS, byId, capital, condition, duration, element, fixed, pauseWords, percent, plural, setText, showTags,
 } from "./display.js";
@@ -61,6 +62,8 @@ function showValues(values, title, note, isStale = false) {
     setText(output, values.trends[output.dataset.trend]?.toLocaleString([], { maximumSignificantDigits: 4 }) ?? "–");
   }
   setText(byId("probability"), percent(values.af_probability, 0));
+  setText(byId("ectopic"), percent(values.ectopic_share, 1));
+  setText(byId("ectopic-note"), place.stream.normal_beats_only ? "left out: normal beats only" : "in this window");
   setText(byId("burden"), percent(values.af_burden, 1));
   byId("values").classList.toggle("stale", isStale);
   byId("values").classList.toggle("provisional", values.provisional);
@@ -73,7 +76,7 @@ function showLatestValues(stream) {
   if (stream.vacant) showValues(values, "Latest", "", true);
   else if (stream.stale) showValues(values, "Latest", `These values are ${duration(Math.round(stream.age_s))} old.`, true);
   else if (doubt) showValues({ ...values, threshold: null }, "Now", doubt);
-  else showValues(values, "Now", `Window of ${Math.min(stream.beat, stream.window).toLocaleString()} beats`);
+  else showValues(values, "Now", `Window of ${Math.min(stream.beat, stream.window).toLocaleString()} ${stream.normal_beats_only ? "normal " : ""}beats`);
 }
 
 function showValuesOfMoment({ values, at_s: atS }, momentS) {
@@ -139,6 +142,8 @@ function showHeader(stream, isRunning) {
   setText(byId("rate-name"), stream.optical ? "Pulse rate" : "Heart rate");
   setText(byId("interval-name"), stream.optical ? "Pulse interval" : "RR interval");
   setText(byId("strip-name"), stream.optical ? "Optical pulse" : "ECG");
+  const whose = stream.labels_are_given ? "The record's own labels" : "The monitor's labels";
+  setText(byId("whose-labels"), stream.corrections_version ? `${whose}, corrected` : whose);
   byId("time-choice").hidden = !place.times.isKnown;
   byId("show-bed").hidden = !isRunning;
   byId("ecg-row").hidden = !stream.has_ecg;
@@ -195,7 +200,7 @@ function show({ stream, is_running: isRunning, alerts }) {
 const KEYS = {
   ArrowLeft: (event) => (event.shiftKey ? moveBy(-1) : turnPage(-1)),
   ArrowRight: (event) => (event.shiftKey ? moveBy(1) : turnPage(1)),
-  Escape: () => clearCalipers() || closeCard() || backToNow(),
+  Escape: () => cancelNoise() || clearCalipers() || closeCard() || backToNow(),
 };
 const REVIEW_KEYS = {
   PageUp: () => turnPage(-1),
@@ -210,10 +215,11 @@ const REVIEW_KEYS = {
 };
 
 document.onkeydown = (event) => {
-  const isElsewhere = event.target.closest("input, textarea, select") || document.querySelector("dialog[open]");
+  const isElsewhere = event.target.closest("input:not([type=checkbox]), textarea, select") || document.querySelector("dialog[open]");
   if (isElsewhere || event.ctrlKey || event.metaKey || event.altKey || !place.stream) return;
   const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
-  const action = KEYS[key] ?? (place.reviewing ? REVIEW_KEYS[key] : undefined);
+  const canCorrect = place.reviewing || place.momentS !== null;
+  const action = KEYS[key] ?? (place.reviewing ? REVIEW_KEYS[key] : undefined) ?? (canCorrect ? CORRECTION_KEYS[key] : undefined);
   if (!action) return;
   event.preventDefault();
   action(event);

@@ -3,7 +3,7 @@
 import { request, sleep } from "./connection.js";
 import { byId, capital, setText } from "./display.js";
 import { PIXELS_PER_S, Paper, hasKnownGain, heightFor, lanesFor } from "./paper.js";
-import { change, markStretch, onGesture, place, watch, which, within } from "./place.js";
+import { beatAtCursor, change, markStretch, onGesture, place, watch, which, within } from "./place.js";
 
 const REFRESH_MS = 200;
 const BEFORE_MOMENT = 0.4; // of the strip's width
@@ -14,6 +14,8 @@ const SETTLING_S = 10; // beats and noise are marked a little after their sample
 const canvas = byId("strip");
 const widthS = () => Math.min((canvas.clientWidth || 1000) / PIXELS_PER_S, LONGEST_S);
 const colourOf = (priority) => getComputedStyle(document.body).getPropertyValue(`--${priority}`);
+
+const labelColours = Object.fromEntries([...byId("label-key").querySelectorAll("[data-label]")].map((key) => [key.dataset.label, key.style.color]));
 
 let shown = null; // the monitor's last answer
 let lanes = [];
@@ -68,7 +70,7 @@ function caliperWords() {
 function drawSignal(paper) {
   for (const stretch of shown.shaded) paper.shade(stretch);
   shown.channels.forEach((channel, index) => paper.trace(channel, lanes[index]));
-  paper.beats(shown.beats);
+  paper.beats(shown.beats, labelColours);
   paper.times(place.times.ticks(paper.startS, paper.startS + widthS(), widthS() / 1.5));
   for (const episode of place.reviewing ? place.episodes : place.stream.episodes) {
     const endS = episode.end_s ?? place.stream.now_s;
@@ -98,6 +100,8 @@ function drawMoment(paper) {
     const own = [place.chosen.onset_s, place.chosen.end_s];
     paper.episode(0, 0, colourOf("amse"), corrected.filter(([timeS], edge) => timeS !== null && timeS !== own[edge]));
   }
+  if (place.noise) paper.stretch(...place.noise);
+  paper.chosenBeat(beatAtCursor()?.time_s ?? -1);
   paper.cursor(place.momentS ?? -1);
   if (calipers) paper.calipers(calipers, caliperWords());
 }
@@ -113,7 +117,9 @@ function draw() {
   (isSweeping() ? drawSweep : drawMoment)(paper);
   setText(byId("calipers"), caliperWords());
   setText(byId("strip-note"), capital(shown.missing));
-  canvas.setAttribute("aria-label", `${shown.beats.time_s.length} beats from ${place.times.text(shown.start_s)} to ${place.times.text(shown.end_s)}`);
+  const span = `from ${place.times.text(shown.start_s)} to ${place.times.text(shown.end_s)}`;
+  canvas.setAttribute("aria-label", `${shown.beats.time_s.length} beats ${span}`);
+  canvas.setAttribute("aria-description", `Labels: ${shown.beats.label.join(" ")}`);
 }
 
 // Asks for the strip whenever it has moved or may have grown, and passes on each answer.
@@ -123,12 +129,12 @@ export async function showStrips(onAnswer) {
     if (!stream || (momentS === null && !stream.has_ecg) || document.hidden) continue;
     const span = momentS === null ? { span: widthS() } : { at: momentS, start: strip[0], span: widthS() };
     const address = `/api/moment?${which}&${new URLSearchParams(span)}`;
-    const question = `${address} ${stream.recording} ${place.times.isClock} ${stream.stale} ${Math.min(stream.now_s, (strip?.[1] ?? Infinity) + SETTLING_S)}`;
+    const question = `${address} ${stream.recording} ${place.times.isClock} ${stream.stale} ${stream.corrections_version} ${Math.min(stream.now_s, (strip?.[1] ?? Infinity) + SETTLING_S)}`;
     if (question === asked) continue;
     const answer = await request(address);
     if (answer.error) continue;
     [asked, shown] = [question, { ...answer, is_live: momentS === null }];
-    draw();
+    change({ beats: { ...answer.beats, span: [answer.start_s, answer.end_s] } });
     onAnswer(answer, momentS);
   }
 }
@@ -149,7 +155,7 @@ onGesture(canvas, {
   },
   onDrag(from, to, isOver) {
     if (!shown || shown.is_live) return freeze();
-    if (place.marking) return markStretch(timeAt(from.x), timeAt(to.x), isOver);
+    if (place.marking || place.noise) return markStretch(timeAt(from.x), timeAt(to.x), isOver);
     calipers = { fromS: timeAt(from.x), toS: timeAt(to.x), fromY: from.y, toY: to.y };
     return draw();
   },
@@ -165,4 +171,4 @@ new ResizeObserver(() => {
   draw();
 }).observe(canvas.parentElement);
 watch(["momentS", "strip"], () => wake());
-watch(["times", "episodes", "chosen", "draft", "marking"], draw);
+watch(["times", "episodes", "chosen", "draft", "marking", "noise", "beats"], draw);

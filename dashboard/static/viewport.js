@@ -65,7 +65,10 @@ function drawOverlay() {
   reconcile(byId("ticks"), ticks, (tick) => `${Math.round(tick.timeS)} ${tick.label}`,
     (tick) => element("i", {}, element("span", {}, tick.label)), (node, tick) => cover(node, [tick.timeS, tick.timeS]));
   cover(byId("moment-mark"), momentS !== null && (stream.has_ecg ? place.strip : [momentS, momentS]));
-  cover(byId("draft-mark"), place.draft && [place.draft[0], place.draft[1] ?? stream.now_s]);
+  const draft = place.draft && [place.draft[0], place.draft[1] ?? stream.now_s];
+  cover(byId("draft-mark"), place.noise ? [Math.min(...place.noise), Math.max(...place.noise)] : draft);
+  const noise = place.corrections.filter((each) => each.kind === "noise");
+  reconcile(byId("noise-marks"), noise, (each) => each.id, () => element("i", {}, "Noise"), (node, each) => cover(node, [each.start_s, each.end_s]));
 
   const judged = [...place.reviewed, ...place.episodes.filter((episode) => episode.verdict)]
     .map((each) => ({ id: each.id, title: each.title, verdict: each.verdict.verdict, span: spanOf(each) }))
@@ -124,7 +127,7 @@ onGesture(byId("plots"), {
   onDrag(from, to, isOver) {
     follow(false);
     if (!range) return;
-    if (place.marking) markStretch(timeAt(from), timeAt(to), isOver);
+    if (place.marking || place.noise) markStretch(timeAt(from), timeAt(to), isOver);
     else if (isTouched.matches) pan(from, to);
   },
 });
@@ -137,5 +140,5 @@ for (const button of byId("spans").querySelectorAll("[data-seconds]")) {
 }
 window.timeText = (timeS) => place.times.text(timeS); // for the charts' tooltips
 watch(["momentS"], keepMomentInView);
-watch(["times", "momentS", "strip", "draft", "episodes"], drawOverlay);
+watch(["times", "momentS", "strip", "draft", "episodes", "noise", "corrections"], drawOverlay);
 follow(true);

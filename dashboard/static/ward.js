@@ -42,6 +42,8 @@ function updateTile(tile, stream) {
   setText(tile.querySelector("output.probability"), percent(stream.af_probability, 0));
   setText(tile.querySelector(".heart-rate"), fixed(stream.heart_rate, 0));
   setText(tile.querySelector("output.apmse"), fixed(stream.apmse, 2));
+  const ectopic = stream.ectopic_share !== null && `${percent(stream.ectopic_share, 1)} ectopic`;
+  setText(tile.querySelector(".ectopic-share"), [stream.normal_beats_only && "Normal beats only", ectopic].filter(Boolean).join(" · "));
   Object.assign(tile.querySelector("progress"), { value: stream.fill, hidden: stream.fill >= 1 });
 
   const words = [...new Set((stream.alerts_paused_s ? stream.active : alerts).map(inBrief))];

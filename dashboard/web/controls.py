@@ -33,11 +33,13 @@ LABELS = {
     "raise_hold_s": "Hold to raise, s",
     "clear_hold_s": "Hold to clear, s",
     "settle_s": "Or inside the limit for, s",
+    "ventricular_tachycardia.beats": "V beats in a row",
     "baseline_beats": "Baseline, beats",
 } | {knob.name: knob.label for knob in KNOBS}
 MAIN_KEYS = {
     *("enabled", "limit_bpm", "extreme_bpm", "limit_s"),
     *("bias", "raise_s", "raise_below", "clear_above"),
+    "ventricular_tachycardia.beats",
 }
 
 
@@ -158,7 +160,7 @@ def _fields(table: str, section: Section, inherited: Section, is_own: bool) -> l
         {
             "key": field.name,
             "label": LABELS.get(f"{table}.{field.name}") or LABELS.get(field.name, field.name),
-            "is_main": is_own or field.name in MAIN_KEYS,
+            "is_main": is_own or not MAIN_KEYS.isdisjoint((field.name, f"{table}.{field.name}")),
             "value": getattr(section, field.name),
             "inherited": getattr(inherited, field.name),
             "choices": field.type.values if isinstance(field.type, LiteralType) else None,

@@ -90,6 +90,8 @@ def tile(history: StreamHistory) -> Summary:
         "heart_rate": heart_rate_bpm(history.beats, history.now_s),
         "fill": min(history.beat / stream.settings.measures.window, 1),
         "apmse": window and window.apmse,
+        "ectopic_share": window and window.ectopic_share,
+        "normal_beats_only": stream.settings.measures.beats == "normal",
         "af_probability": window and window.af_probability,
         "threshold": window and window.threshold,
         "trend": trend.astype(np.float64).round(2),
@@ -102,7 +104,7 @@ def tile(history: StreamHistory) -> Summary:
 
 def stream_page(history: StreamHistory) -> Summary:
     window, stream, opened = history.window, history.stream, history.stream.opened
-    pace = opened.pace
+    pace, corrections = opened.pace, history.corrections
     episodes = islice(reversed(history.episodes.values()), MAX_LISTED_ALERTS)
     first_s = float(history.beats["time_s"][0]) if history.is_whole and len(history.beats) else 0
     return {
@@ -123,6 +125,9 @@ def stream_page(history: StreamHistory) -> Summary:
         "undefined": window.undefined if window else {},
         "flags": window.flags if window else [],
         "has_ecg": history.has_waveform,
+        "labels_are_given": bool(history.beats["label_is_given"][-1:].any()),
+        # Ids are never used again, so this differs after every correction and every undoing.
+        "corrections_version": f"{len(corrections)} {corrections[-1].id}" if corrections else "",
         "listed": _in_order(history.listed, stream),
         "episodes": [alert(episode, stream) for episode in episodes],
         "alert_changes": history.alert_changes,

@@ -18,7 +18,7 @@ from monitor.store.rows import Control
 from monitor.stream import Stream
 from monitor.ward import Ward
 
-# A day of history takes 2 MB. For further streams, pages read all but the latest from the store.
+# A day of history takes 2.4 MB. For further streams, pages read all but the latest from the store.
 STREAMS_WITH_A_DAY = 32
 MAX_RETIRED_IN_MEMORY = 200
 
@@ -109,6 +109,7 @@ class Beds(dict[str, StreamHistory]):
             return stream
         stream.alerts.count = stream.earlier_alerts = earlier.earlier_alerts
         self[name].acknowledged, self[name].verdicts = history.acknowledged, history.verdicts
+        self[name].corrections = history.corrections
         if self.recorder and track:
             self.recorder.tracks[name] = track
             track.wind_back(stream)

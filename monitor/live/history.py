@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from monitor.alerts.screen import screen_alone
 from monitor.batch import FieldArray
+from monitor.engine import with_labels
 from monitor.events import (
     AlertEvent,
     Event,
@@ -22,10 +23,12 @@ from monitor.events import (
 )
 from monitor.feed import Arrest, Waveform
 from monitor.results import Results, Step
-from monitor.settings import MeasureSettings
+from monitor.settings import IntervalSettings, MeasureSettings
+from monitor.store.corrections import Correction, standing
 from monitor.store.reader import StoredRecording, StoreReader
 from monitor.store.verdicts import Verdict
 from monitor.stream import Stream
+from monitor.timeline import Intervals
 from monitor.trends import chosen_trends
 from monitor.wording import ALERT_TITLES, title_of
 
@@ -46,8 +49,18 @@ WAVEFORM_S, SAMPLES_PER_BEAT_KEPT, MAX_WAVEFORMS = 60.0, 10, 30_000
 URGENCY: dict[Priority, int] = {"high": 0, "medium": 1, "technical": 2, "low": 3}
 ENDED_UNSEEN, NO_ALERT = (URGENCY["medium"], True), (len(URGENCY), False)
 
-SHOWN_BEAT = np.dtype([("time_s", "f8"), ("rr_ms", "f4"), ("poor", "?"), ("heart_rate_bpm", "f4")])
-WINDOW_VALUES = ("amse", "apmse", "amie", "threshold", "af_burden", "af_probability")
+# A label is revised by the next beat's `previous_label` when a page reads it, which costs the
+# streams that nobody is looking at nothing.
+SHOWN_BEAT = np.dtype(
+    [
+        *(("time_s", "f8"), ("rr_ms", "f4"), ("poor", "?"), ("heart_rate_bpm", "f4")),
+        *(("label", "u1"), ("previous_label", "u1"), ("label_is_given", "?")),
+    ]
+)
+WINDOW_VALUES = (
+    *("amse", "apmse", "amie", "threshold"),
+    *("af_burden", "af_probability", "ectopic_share"),
+)
 WINDOW_CURVES = ("mse", "pmse", "beta", "mie")
 
 ListOrder = tuple[bool, bool, int, float]
@@ -68,6 +81,11 @@ def beat_table(beats: FieldArray) -> NDArray[np.void]:
     for name in SHOWN_BEAT.names or ():
         table[name] = beats[name]
     return table
+
+
+def screened_and_labelled(stored: Intervals, settings: IntervalSettings) -> FieldArray:
+    """Stored intervals as a batch, much as the engine left them."""
+    return screen_alone(with_labels(stored, settings), settings)
 
 
 def stretches(beats: FieldArray, bounds: list[int]) -> list[Stretch]:
@@ -174,6 +192,8 @@ class StreamHistory:
         """For a replay, which may raise them again: each id, with the urgency that it then had."""
         self.verdicts: dict[str, Verdict] = {}
         """By id. Only a monitor with no store keeps them here."""
+        self.corrections: tuple[Correction, ...] = ()
+        """Those that hold. The store has them too, if there is one."""
         self.version = 0
         """Goes up with every change, so that a page can tell that it has nothing to redraw."""
         self._beats = _Newest(max_beats, SHOWN_BEAT)
@@ -231,7 +251,7 @@ class StreamHistory:
             stored.id, progress.intervals - RECENT_INTERVALS - RATE_LEAD_IN
         )
         if len(last.rr_ms):
-            beats = screen_alone(last, self.stream.settings.intervals)[-RECENT_INTERVALS:]
+            beats = screened_and_labelled(last, self.stream.settings.intervals)[-RECENT_INTERVALS:]
             self.add_beats(stretches(beats, [0, len(beats)])[0], self.heard_s)
             self.stream.optical = bool(last.optical[-1])
         windows = reader.windows(
@@ -240,6 +260,7 @@ class StreamHistory:
         events: list[Event] = [*windows, *reader.alerts(stored.id), *reader.gaps(stored)]
         for event in events:
             self.add_event(event)
+        self.corrections = reader.corrections(stored.id)
         self.beat, self._restored = progress.beat, True
         self.waveform_end_s = progress.waveform_end_s or 0.0
         self.heard_s -= max(time.time() - progress.updated_unix, 0)
@@ -263,6 +284,10 @@ class StreamHistory:
         self._beats.extend(packed)
         self.out_of_range += out_of_range
         self.heard_s = now_s
+        self.version += 1
+
+    def add_correction(self, correction: Correction) -> None:
+        self.corrections = standing((*self.corrections, correction))
         self.version += 1
 
     def add_event(self, event: Event) -> None:

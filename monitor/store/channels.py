@@ -16,16 +16,16 @@ class StoredChannel(NamedTuple):
 
 def identity(channel: Channel) -> tuple[str, str, str]:
     """Equal for descriptions of one channel. Units that cannot be converted make two of it."""
-    return channel.label, channel.kind, "mV" if _millivolts(channel) else channel.unit
+    return channel.label, channel.kind, "mV" if millivolts(channel) else channel.unit
 
 
 def in_unit_of(channel: Channel, part: Waveform) -> Waveform:
     """Both must be voltages, or have one unit."""
     own = part.channel
-    factor = (_millivolts(own) or 1.0) / (_millivolts(channel) or 1.0)
+    factor = (millivolts(own) or 1.0) / (millivolts(channel) or 1.0)
     scaled = replace(own, unit=channel.unit, scale=own.scale * factor, offset=own.offset * factor)
     return replace(part, channel=scaled)
 
 
-def _millivolts(channel: Channel) -> float | None:
+def millivolts(channel: Channel) -> float | None:
     return MILLIVOLTS.get(channel.unit.strip().casefold())

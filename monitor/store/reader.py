@@ -19,8 +19,10 @@ from monitor.events import AlertEvent, GapEvent, WindowEvent
 from monitor.feed import Channel, Waveform
 from monitor.settings import OWN_KINDS, EngineSettings, MeasureSettings
 from monitor.store.channels import StoredChannel, identity, in_unit_of
+from monitor.store.corrections import Correction, standing
 from monitor.store.rows import (
     BEAT_COLUMNS,
+    GIVEN,
     NAMING,
     POOR,
     WINDOW_COLUMNS,
@@ -29,6 +31,7 @@ from monitor.store.rows import (
     Row,
     to_alert,
     to_intervals,
+    to_json,
     to_window,
 )
 from monitor.store.samples import unpack
@@ -151,20 +154,43 @@ class StoreReader:
             found.label[found.label == UNLABELLED] = NORMAL
         return found
 
-    def beats_between(self, recording: int, start_s: float, end_s: float, bin_s: float) -> Floats:
-        """Rows of time and interval. With `bin_s`, a sample that has each bin's extremes."""
+    def thinned_intervals(
+        self,
+        recording: int,
+        span_s: tuple[float, float],
+        bin_s: float,
+        relabelled_s: Floats,
+        wanted_s: Floats,
+    ) -> Intervals:
+        """A sample of pairs, each bin's extremes, and from each bin a beat of each abnormal label.
+
+        Those beats come with their next, as do the ones at `wanted_s`. A beat at one of
+        `relabelled_s` no longer stands for its stored label.
+        """
         span = "FROM beats WHERE recording = :recording AND time_s BETWEEN :start AND :end"
-        query = f"SELECT time_s, rr_ms {span}"
-        if bin_s:
-            # SQLite takes the bare column from the row that has the minimum or maximum.
-            bins = f"{span} GROUP BY CAST(time_s / :bin AS INTEGER)"
-            query += (
-                f" AND number % :stride < 2 UNION SELECT time_s, min(rr_ms) {bins}"
-                f" UNION SELECT time_s, max(rr_ms) {bins}"
-            )
-        values = {"recording": recording, "start": start_s, "end": end_s, "bin": bin_s}
-        rows = self._execute(f"{query} ORDER BY 1", {**values, "stride": math.ceil(bin_s / 2)})
-        return np.array(rows.fetchall(), np.float64).reshape(-1, 2)
+        bins = "GROUP BY CAST(time_s / :bin AS INTEGER)"
+        among = "CAST(time_s * 1000 AS INTEGER) IN (SELECT value FROM json_each({}))".format
+        is_counted = f"(flags & {GIVEN} OR NOT flags & {POOR}) AND NOT {among(':relabelled')}"
+        # SQLite takes the bare column from the row that has the minimum or maximum.
+        query = (
+            f"WITH extremes AS (SELECT number, min(rr_ms) {span} {bins}"
+            f" UNION ALL SELECT number, max(rr_ms) {span} {bins}),"
+            f" abnormal AS (SELECT number, min(rr_ms) {span} AND label != 'N' AND {is_counted}"
+            f" {bins}, label UNION ALL SELECT number, 0 {span} AND {among(':wanted')})"
+            f" SELECT {BEAT_COLUMNS} {span} AND (number % :stride < 2 OR number IN"
+            " (SELECT number FROM extremes UNION SELECT number + step FROM abnormal,"
+            " (SELECT 0 AS step UNION SELECT 1))) ORDER BY time_s, number"
+        )
+        values = {
+            "recording": recording,
+            "start": span_s[0],
+            "end": span_s[1],
+            "bin": bin_s,
+            "stride": math.ceil(bin_s / 2),
+            "relabelled": to_json((relabelled_s * 1000).astype(np.int64)),
+            "wanted": to_json((wanted_s * 1000).astype(np.int64)),
+        }
+        return to_intervals(self._execute(query, values).fetchall())
 
     def mean_interval_ms(
         self, recording: int, start_s: float, end_s: float, shortest_ms: float, longest_ms: float
@@ -215,6 +241,11 @@ class StoreReader:
         )
         latest = {row[1]: Verdict(*row[1:]) for row in rows}
         return [each for each in latest.values() if each.verdict != "withdrawn"]
+
+    def corrections(self, recording: int) -> tuple[Correction, ...]:
+        """Those that hold, oldest first."""
+        query = "SELECT * FROM corrections WHERE recording = ? ORDER BY rowid"
+        return standing(map(Correction.from_row, self._execute(query, (recording,))))
 
     def episodes(self, recording: StoredRecording) -> list[Episode]:
         """The monitor's alerts and the episodes that people added, by onset, with any verdicts."""

@@ -148,6 +148,19 @@ CREATE TABLE verdicts (
 );
 CREATE INDEX verdicts_by_recording ON verdicts (recording);
 
+-- What people made of its beats, in order. A later row with the same id withdraws one.
+CREATE TABLE corrections (
+    recording INTEGER NOT NULL,
+    id TEXT NOT NULL,
+    kind TEXT NOT NULL,  -- beat, shape, noise or withdrawn
+    start_s REAL NOT NULL,  -- the stretch of noise; for a label, both are the chosen beat's time
+    end_s REAL NOT NULL,
+    label TEXT NOT NULL,
+    times BLOB NOT NULL,  -- little-endian float64: the time_s of each beat that takes the label
+    written_unix REAL NOT NULL
+);
+CREATE INDEX corrections_by_recording ON corrections (recording);
+
 -- What people told the running monitor to do, in order.
 CREATE TABLE controls (
     written_unix REAL NOT NULL,

@@ -17,7 +17,10 @@ LATEST_ONLY = ("progress", "snapshots", "cursors")
 WRITTEN_LAST = ("blocks", "cursors", REVISIONS)
 REVISE = "UPDATE beats SET label = ? WHERE recording = ? AND time_s > ? - 1 AND number = ?"
 WAVEFORM = ("blocks", "pieces")
-KEPT_WHILE_IT_GOES_ON = ("progress", "snapshots", "alerts", "settings", "channels", "verdicts")
+KEPT_WHILE_IT_GOES_ON = (
+    *("progress", "snapshots", "alerts", "settings", "channels"),
+    *("verdicts", "corrections"),
+)
 BY_TIME = ("beats", "gaps", "windows", "arrivals")
 MAX_PARAMETERS = 8000
 
@@ -80,7 +83,7 @@ def delete_before(
 ) -> None:
     """Delete recordings that stopped before the cut-off, and the older data of all the others.
 
-    A recording that goes on keeps its alerts, verdicts and settings, which are small.
+    A recording that goes on keeps its alerts, verdicts, corrections and settings, which are small.
     """
     delete_waveforms_before(connection, cutoff_unix)
     for recording in _stopped_before(connection, cutoff_unix):

@@ -38,7 +38,8 @@ def export(
         str,
         typer.Option(
             metavar="TABLE",
-            help="beats, windows, alerts, gaps, recordings, waveform, verdicts or episodes.",
+            help="beats, windows, alerts, gaps, recordings, waveform, verdicts, episodes "
+            "or corrections.",
         ),
     ] = "beats",
     stream: StreamOption = None,
@@ -54,7 +55,7 @@ def export(
         typer.Option(
             metavar="FILE",
             help="Write the AF episodes as WFDB annotations, as 00.af; "
-            "with --what verdicts, as people judged them.",
+            "with --what verdicts, as people judged them; with --labels, the beats.",
         ),
     ] = None,
     edf: Annotated[
@@ -62,23 +63,29 @@ def export(
         typer.Option(metavar="FILE", help="Write every channel as EDF+, with the alerts."),
     ] = None,
     force: Force = False,
+    labels: options.LabelsOption = False,
 ) -> None:
     """Print what a store holds, as CSV."""
-    from adapters.export import EXPORTS, export_csv
+    from adapters.export import EXPORTS, export_csv, labelled_beats
+    from adapters.wfdb_writer import beat_annotations
 
     if (what := what.lower()) not in EXPORTS:
         raise InputError(f"--what must be one of {', '.join(EXPORTS)}, not {what!r}")
     if channel is not None and (what != "waveform" or edf or wfdb):
         raise InputError("--channel picks what --what waveform prints; leave it out here")
+    if labels and (what != "beats" or (edf and not wfdb)):
+        raise InputError("--labels is for --what beats, as CSV or with --wfdb; leave it out here")
     with suppress(BrokenPipeError), _reading(store) as reader:
         chosen = reader.select(stream, recording)
         if not (wfdb or edf):
-            export_csv(reader, chosen, what, sys.stdout, channel)
+            export_csv(reader, chosen, what, sys.stdout, channel, labels)
             return
         one = _the_one(chosen)
         if edf:
             _write_edf(reader, one, edf, force)
-        if wfdb:
+        if wfdb and labels:
+            _write(wfdb, [beat_annotations(labelled_beats(reader, one))], force)
+        elif wfdb:
             _write(wfdb, [_annotations(reader, one, what == "verdicts")], force)
 
 

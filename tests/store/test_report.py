@@ -160,7 +160,7 @@ def test_a_recording_with_next_to_nothing_has_a_report(tmp_path, items):
 )
 def test_ecg_paper_is_to_scale(unit, step, height_mm, gain):
     strip = Strip(Channel("II", "ecg", 100, unit), 50.0, np.where(np.arange(720) > 100, step, 0.0))
-    paper, words = ecg_paper(strip, to_intervals([]), np.empty((0, 2)), 0)
+    paper, words = ecg_paper(strip, to_intervals([]), np.empty(0, bool), np.empty((0, 2)), 0)
     moves = np.array(dict(paper.paths)["trace"].partition("l")[2].split(), float).reshape(-1, 2)
     assert (words, -moves[:, 1].sum()) == (gain, height_mm)
     assert moves[: moves[:, 1].argmin(), 0].sum() == 25  # the step is at 1 s
