@@ -67,7 +67,7 @@ class Poincare:
         dots = Scatter(x="rr_ms", y="next_ms", size=2.5, marker="square", line_color=None)
         dots.update(fill_color=style.INTERVAL, fill_alpha=0.5)
         self.plot.add_glyph(self._source, dots)
-        self.plot.add_glyph(self._marks, style.label_marks("rr_ms", "next_ms"))
+        self.plot.add_glyph(self._marks, style.label_marks("rr_ms", "next_ms", 5))
 
     def show(self, scene: Scene) -> None:
         time_s, rr_ms = scene.beats["time_s"], scene.beats["rr_ms"]

@@ -55,12 +55,12 @@ LABEL_MARKS = {
 }
 
 
-def label_marks(x: str, y: str) -> Scatter:
+def label_marks(x: str, y: str, size: float) -> Scatter:
     """For a source with the column `label`."""
     labels, marks = list(LABEL_MARKS), LABEL_MARKS.values()
     colour = factor_cmap("label", [mark.colour for mark in marks], labels)
     marker = factor_mark("label", [mark.marker for mark in marks], labels)
-    return Scatter(x=x, y=y, marker=marker, size=7, fill_color=colour, line_color=colour)
+    return Scatter(x=x, y=y, marker=marker, size=size, fill_color=colour, line_color=colour)
 
 
 def chart(name: str, x_range: Any, y_range: Any, **options: Any) -> Plot:

@@ -157,7 +157,7 @@ class Trends:
         dots = Scatter(x="time_s", y="rr_ms", marker="square", size=2, line_color=None)
         dots.update(fill_color=style.INTERVAL, fill_alpha=0.75)
         plot.add_glyph(self._beats, dots)
-        plot.add_glyph(self._marks, style.label_marks("time_s", "rr_ms"))
+        plot.add_glyph(self._marks, style.label_marks("time_s", "rr_ms", 7))
         bar = Quad(left="start", right="end", bottom=0, top=0.045)
         bar.update(fill_color=style.REFERENCE, line_color=style.REFERENCE)
         plot.add_glyph(self._reference, bar, y_range_name="frame")

@@ -6,6 +6,7 @@ import { Times } from "./times.js";
 
 export const MONITOR = "(monitor)";
 const MOST_CHIPS = 4;
+const LONG_TITLE = 20; // characters; a longer one is set smaller, or the banner would fill a phone
 
 export const acknowledge = (alerts) =>
   post("/api/acknowledge", { alerts: alerts.map((alert) => [alert.stream, alert.id]) });
@@ -20,6 +21,7 @@ export const isShowing = (alert) => (alert.active || alert.is_news) && !alert.pa
 export function showBanner(title, detail, priority = null) {
   byId("banner").className = priority ? `alerting ${priority}` : "";
   setText(byId("banner-title"), priority ? `${SYMBOLS[priority]} ${title}` : title);
+  byId("banner-title").classList.toggle("long", title.length > LONG_TITLE);
   setText(byId("banner-detail"), detail);
 }
 

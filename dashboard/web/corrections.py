@@ -84,7 +84,7 @@ class Corrections(Route):
         if (label := wanted.label) not in LABEL_TITLES:
             raise InputError(f"label must be one of {', '.join(LABEL_TITLES)}, not {label!r}")
         time_s, present = await self._beat(history, wanted.time_s or 0.0)
-        times_s, alike = np.array([time_s] * (present != ord(label))), 1
+        times_s, alike = np.array([] if present == ord(label) else [time_s]), 1
         if wanted.kind == "shape":
             times_s, alike = await self._shape(history, time_s, label)
         if not len(times_s):

@@ -72,9 +72,9 @@ def reading(path):
         yield StoreReader(connection)
 
 
-def exported(path, what):
+def exported(path, what, **options):
     with reading(path) as reader:
-        export_csv(reader, reader.recordings(), what, text := io.StringIO())
+        export_csv(reader, reader.recordings(), what, text := io.StringIO(), **options)
     return list(csv.DictReader(io.StringIO(text.getvalue())))
 
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from monitor.feed import Channel, Opened, Waveform
+from monitor.beat_labels import codes_of
+from monitor.feed import Beats, Channel, Opened, Waveform
 from monitor.store import writer
+from monitor.store.corrections import Correction
 from monitor.store.database import open_for_writing
 from monitor.store.reader import StoreReader
 from monitor.store.recorder import Recorder
@@ -24,6 +26,17 @@ def in_pieces(values, size, channel=LEAD, start_s=0.0, index=0):
         Waveform(start_s + begin / channel.rate_hz, channel, values[begin : begin + size], index)
         for begin in range(0, len(values), size)
     ]
+
+
+def labelled(letters, rr_ms=800.0, **options):
+    """Beats with these labels, as a record would give them."""
+    rr_ms = np.broadcast_to(rr_ms, len(letters)).astype(float)
+    return Beats(rr_ms, label=codes_of(letters), **(options or {"label_is_given": True}))
+
+
+def relabel(label, *times_s):
+    kind = "shape" if len(times_s) > 1 else "beat"
+    return Correction(kind, times_s[0], times_s[0], label, np.array(times_s, float))
 
 
 def commit(connection, rows):
@@ -51,6 +64,7 @@ def record(path, items, stream="bed", origin=None, source="script", config=None,
 
 
 def judge(path, *verdicts, recording=1):
+    """It takes corrections too."""
     with open_for_writing(path) as connection:
         commit(connection, [row for verdict in verdicts for row in verdict.rows(recording)])
 

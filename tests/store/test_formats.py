@@ -1,25 +1,28 @@
-"""Stores of every format open whole. The two `.sqlite` files here are never made again."""
+"""Stores of every format open whole. The `.sqlite` files here are never made again."""
 
 import os
 import shutil
 import sqlite3
 import subprocess
 import sys
+from collections import Counter
 from contextlib import closing
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import pytest
+import wfdb
 
 from adapters.export import TABLES
 from adapters.outputs import open_outputs
+from monitor.beat_labels import letters
 from monitor.errors import InputError
 from monitor.feed import Beats
 from monitor.store import database
 from monitor.store.database import open_for_reading, open_for_writing, uri
 from rrwatch.cli.export import export
 from rrwatch.config import load_config
-from tests.store.live import Script, exported, message, monitoring, reading
+from tests.store.live import Script, exported, message, monitoring, reading, without
 from tests.store.recorded import in_pieces, record, report, walk
 from tests.support import ROOT, refusal
 
@@ -45,7 +48,8 @@ def copy_of(version, folder):
 
 
 def everything(path):
-    return {what: exported(path, what) for what in TABLES}
+    tables = {what: exported(path, what) for what in TABLES}
+    return tables | {"labelled": exported(path, "beats", with_labels=True)}
 
 
 def layout(path):
@@ -66,14 +70,15 @@ def test_format_1_is_exported_and_reported_without_being_written_to(tmp_path):
     assert path.read_bytes() == before
 
 
-def test_an_upgrade_keeps_every_row_and_gives_what_a_new_store_has(tmp_path):
-    path = copy_of(1, tmp_path)
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_an_upgrade_keeps_every_row_and_gives_what_a_new_store_has(tmp_path, version):
+    path = copy_of(version, tmp_path)
     before = everything(path)
     with open_for_writing(path), open_for_writing(tmp_path / "new.db"):
         pass
     assert everything(path) == before
     assert layout(path) == layout(tmp_path / "new.db")
-    assert layout(path)[0] == 2
+    assert layout(path)[0] == 3
 
 
 @pytest.mark.parametrize("statement", ["ALTER TABLE windows", "CREATE TABLE outbox", "COMMIT"])
@@ -85,7 +90,7 @@ def test_a_kill_midway_leaves_format_1_whole(tmp_path, statement):
     assert (everything(path), layout(path)) == before
     with open_for_writing(path):
         pass
-    assert (everything(path), layout(path)[0]) == (before[0], 2)
+    assert (everything(path), layout(path)[0]) == (before[0], 3)
 
 
 async def test_a_format_2_store_opens_whole_and_goes_on(tmp_path):
@@ -120,6 +125,58 @@ async def test_a_format_2_store_opens_whole_and_goes_on(tmp_path):
         await hub.follow(hub.add(Script(message([800] * 10)), "spec", 1e12))
     beats = exported(path, "beats")
     assert (beats[:322], len(beats), samples()) == (held["beats"], 332, stored)
+
+
+@pytest.mark.parametrize(("version", "count"), [(1, 900), (2, 322)])
+def test_an_older_store_is_labelled_from_its_intervals(tmp_path, version, count):
+    path = copy_of(version, tmp_path)
+    before, held = path.read_bytes(), everything(path)
+    labels = [row["label"] for row in held["labelled"]]
+    assert (len(labels), set(labels) - {"X"}) == (count, {"N"})
+    assert without(held["labelled"], "label") == held["beats"]
+    assert {row["ectopic_share"] for row in held["windows"]} == {""}
+    report(path, recording=1, output=tmp_path / "r.html")
+    html = (tmp_path / "r.html").read_text()
+    assert "from the intervals alone" in html
+    assert ('id="label-X"' in html, 'id="label-V"' in html) == (True, False)
+    export(str(path), recording=1, wfdb=tmp_path / "a.atr", labels=True)
+    assert len(wfdb.rdann(str(tmp_path / "a"), "atr").sample) > count
+    assert path.read_bytes() == before
+
+
+async def test_a_format_3_store_opens_whole_and_goes_on(tmp_path):
+    """It holds a simulated ECG with every kind of correction, and a record's own labels."""
+    path = copy_of(3, tmp_path)
+    held = everything(path)
+    with reading(path) as reader:
+        ecg, given = (reader.intervals_between(number) for number in (1, 2))
+    assert Counter(letters(ecg.label).tolist()) == {"N": 147, "V": 12}
+    assert not ecg.label_is_given.any()
+    assert ("".join(letters(given.label)), given.label_is_given.all()) == ("NNSNVVNP?N", True)
+    assert [(row["kind"], row["label"], row["beats"]) for row in held["corrections"]] == [
+        ("shape", "S", "12"),
+        ("beat", "V", "1"),
+        ("noise", "", ""),
+    ]
+    assert Counter(row["label"] for row in held["labelled"] if row["stream"] == "bed") == {
+        "N": 142,
+        "S": 11,
+        "?": 5,
+        "V": 1,
+    }
+    assert float(held["windows"][-1]["ectopic_share"]) == pytest.approx(0.073825503)
+    report(path, recording=1, output=tmp_path / "r.html")
+    assert (
+        "A person relabelled 12 beats and marked 5.0 s as noise."
+        in (tmp_path / "r.html").read_text()
+    )
+
+    async with monitoring(path, specs=["spec"]) as hub:
+        await hub.follow(hub.add(Script(message([800] * 10)), "spec", 1e12))
+    after = everything(path)
+    assert after["corrections"] == held["corrections"]
+    assert after["labelled"][: len(ecg.label)] == held["labelled"][: len(ecg.label)]
+    assert (len(after["recordings"]), len(after["beats"])) == (2, len(held["beats"]) + 10)
 
 
 def test_what_is_known_of_each_beat_comes_back_exactly(tmp_path):
