@@ -88,7 +88,7 @@ class Board:
                 return None
             if len(self._recordings) >= MAX_OPEN_RECORDINGS:
                 del self._recordings[next(iter(self._recordings))]
-            self._recordings[number] = history
+            self._recordings.setdefault(number, history)  # one read meanwhile may have corrections
         return self._recordings[number]
 
 

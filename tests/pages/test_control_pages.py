@@ -70,7 +70,7 @@ def test_a_bed_is_named_paused_retuned_and_discharged_and_a_restart_keeps_it(ope
         expect(page.locator("#paused")).to_contain_text("Alerts paused, 15 min left")
 
         page.get_by_role("button", name="Change thresholds").click()
-        limit = page.get_by_role("group", name="Tachycardia").get_by_label(
+        limit = page.get_by_role("group", name="Tachycardia", exact=True).get_by_label(
             "Limit, /min", exact=True
         )
         for value, words in (("5", "Not changed: .*from 10 to 400"), ("90", "Applied")):

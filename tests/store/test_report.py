@@ -220,7 +220,7 @@ def test_it_prints_on_a4_and_letter_and_fits_a_phone(tmp_path, ecg_file, open_pa
     shown.set_viewport_size({"width": round(182 * px_per_mm), "height": 900})  # A4's, in margins
     assert shown.evaluate("document.documentElement.scrollWidth") <= 182.2 * px_per_mm
     assert shown.locator("#summary").bounding_box()["height"] < 251 * px_per_mm  # Letter's
-    assert shown.locator("#strips svg").first.bounding_box()["width"] == pytest.approx(
+    assert shown.locator("#strips figure svg").first.bounding_box()["width"] == pytest.approx(
         180 * px_per_mm, abs=0.1
     )
     for paper in ("A4", "Letter"):
