@@ -57,6 +57,11 @@ def resume(
         if not has_snapshot and "signal_lost" not in told:  # or else no finder was at work
             _run_in_detection(stream, stored, reader)
     ward.collect_alone()  # all this has been told before
+    # But an ECG's last beat still waits for its final label, unless a gap or an arrest followed it.
+    held, stream.held_beat = stream.held_beat, None
+    is_told = not detection and (
+        progress.in_gap or told.keys() & {*ArrestRule.kinds, "signal_lost"}
+    )
 
     # From here on, what the store says stands, should it differ.
     if engine.accepted(slot) != progress.beat:
@@ -75,6 +80,7 @@ def resume(
     if not (progress.source_state or stream.intake.detection):
         stream.intake.signal = GOOD  # a source with no state of its own starts by assuming it
     ward.place(stream, [stream.intake.signal if stream.intake.signal.state == "poor" else GOOD])
+    stream.held_beat = None if is_told else held
     return number if has_snapshot else None
 
 

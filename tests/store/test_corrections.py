@@ -7,15 +7,18 @@ import pytest
 import wfdb
 
 import rrwatch
+from adapters.replay import Replay
 from monitor.beat_labels import letters
 from monitor.errors import InputError
 from monitor.feed import Gap
 from monitor.holter import Holter
+from monitor.pace import Pace
 from monitor.store import writer
 from monitor.store.corrections import Correction
 from monitor.store.database import open_for_writing
 from rrwatch.cli.export import export
-from tests.store.live import exported, reading
+from tests.made import paroxysm
+from tests.store.live import exported, monitoring, reading
 from tests.store.recorded import judge, labelled, record, relabel
 from tests.store.test_report import html_of, text_in, tiles
 from tests.support import rrwatch as command
@@ -109,3 +112,14 @@ def test_retention_deletes_them_with_their_recording(store):
         for in_use, left in (([1], 6), ([], 0)):
             writer.delete_before(connection, math.inf, in_use)
             assert connection.execute("SELECT count(*) FROM corrections").fetchone() == (left,)
+
+
+async def test_a_replay_that_is_wound_back_keeps_its_corrections(tmp_path):
+    pace, correction = Pace(math.inf), relabel("V", 5)
+    async with monitoring(tmp_path / "s.db") as hub:
+        await hub.follow(feed := hub.add(Replay(paroxysm(300), pace)))
+        (earlier := hub.beds["made"]).add_correction(correction)
+        pace.seek(0, played_s=math.inf)
+        await hub.follow(feed)
+    assert hub.beds["made"] is not earlier
+    assert hub.beds["made"].corrections == (correction,)
