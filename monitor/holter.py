@@ -162,10 +162,9 @@ class Holter:
         for settings in self._each_settings:
             for rule in settings.rules:
                 for kind, title in rule.declared(settings).items():
-                    is_on = kind in rule.watched(settings) and (has_ecg or not rule.NEEDS_ECG)
-                    limit = (
-                        "needs an ECG" if rule.NEEDS_ECG else rule.limit_in_words(settings, kind)
-                    )
+                    lacks_ecg = rule.NEEDS_ECG and not has_ecg
+                    is_on = kind in rule.watched(settings) and not lacks_ecg
+                    limit = "needs an ECG" if lacks_ecg else rule.limit_in_words(settings, kind)
                     was_on = kind in found and found[kind].was_watched
                     found[kind] = Finding(title, limit, is_on or was_on)
         return found | {

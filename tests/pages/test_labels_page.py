@@ -199,6 +199,10 @@ def test_the_ectopic_share_stands_beside_the_entropies(open_page, beats):
         expect(page.locator("#ectopic")).to_have_text(re.compile(r"^10\.[01]%"))
         expect(page.locator("#ectopic-note")).to_contain_text("left out" if is_normal else "window")
         wait_for_column(page, "windows", "ectopic_share", "values.some((v) => v > 9.9)")
+        page.locator("#plots .chart").nth(2).hover()
+        expect(
+            page.get_by_text(re.compile(r"apMSE \S+ at \S+, 10\.\d% ectopic")).first
+        ).to_be_visible()
         page.get_by_role("button", name="Back to now").click()
         expect(page.locator("#ectopic")).to_have_text("0.0%")
 

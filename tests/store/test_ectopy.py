@@ -84,7 +84,10 @@ def test_a_strip_has_each_beats_letter_and_stars_a_persons(tmp_path):
 def test_only_the_monitors_labels_are_dropped_in_a_poor_signal(tmp_path, kind, count):
     clean, noisy = (labelled(each, 1000, **{kind: True}) for each in ("NNVNN", "VVV"))
     record(tmp_path / "s.db", [clean, Signal("poor"), noisy, Signal("good"), clean])
-    assert tiles(html_of(tmp_path / "s.db"), "beats-V") == [count]
+    html = html_of(tmp_path / "s.db")
+    assert tiles(html, "beats-V") == [count]
+    limit = "5 or more V beats" if kind == "from_ecg" else "needs an ECG"
+    assert limit in text_in(html, "tr", "ventricular_tachycardia")
 
 
 def test_hrv_is_of_nn_intervals_or_is_withheld_with_the_reason(tmp_path):
