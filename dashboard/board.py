@@ -31,6 +31,8 @@ class Board:
         self.watchdog = watchdog
         self.run_id = secrets.token_hex(8)
         """Differs after a restart, which tells an open page to load afresh."""
+        self.correcting = asyncio.Lock()
+        """Held while a correction is worked out and kept, so that each sees the one before."""
         self._recordings: dict[int, StreamHistory] = {}
         self._summaries: dict[object, tuple[float, dict[str, Any]]] = {}
 
@@ -86,7 +88,7 @@ class Board:
                 return None
             if len(self._recordings) >= MAX_OPEN_RECORDINGS:
                 del self._recordings[next(iter(self._recordings))]
-            self._recordings[number] = history
+            self._recordings.setdefault(number, history)  # one read meanwhile may have corrections
         return self._recordings[number]
 
 
