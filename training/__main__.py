@@ -27,9 +27,9 @@ from training.rhythm import fit as rhythm
 MODELS = {
     "detector": (detector.fit, detector.DetectorTwin, ecg_network.WEIGHTS_PATH),
     "atrial": (atrial.fit, atrial.AtrialTwin, atrial_network.WEIGHTS_PATH),
-    "labels": (labels.fit, labels.LabelTwin, label_network.WEIGHTS_PATH),
+    "labels": (labels.fit, labels.new_twin, label_network.WEIGHTS_PATH),
     "pulse": (pulse.fit, pulse.PulseTwin, pulse_network.WEIGHTS_PATH),
-    "rhythm": (rhythm.fit, rhythm.RhythmTwin, rhythm_network.WEIGHTS_PATH),
+    "rhythm": (rhythm.fit, rhythm.new_twin, rhythm_network.WEIGHTS_PATH),
 }
 BY_FOLD = ("rhythm", "atrial", "labels")
 SCORED = (*figures.DATABASES, *PARTS)

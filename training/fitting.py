@@ -1,6 +1,6 @@
 """What all models share: the fitting loop, and the way that weights are saved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -78,3 +78,20 @@ class Twin(nn.Module):
         values = torch.autograd.grad([*arrays.values()], parameters, stored, materialize_grads=True)
         for parameter, value in zip(parameters, values, strict=True):
             parameter.detach().copy_(value)
+
+
+class Members(Twin):
+    """The mean of several networks that were fitted alike, since one alone is erratic on
+    unfamiliar patients. Each of its arrays has a row for each member."""
+
+    def __init__(self, members: Iterable[Twin]) -> None:
+        super().__init__()
+        self.members = nn.ModuleList(members)
+        self.PROBE_SHAPE = self.members[0].PROBE_SHAPE
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return torch.stack([member(inputs) for member in self.members]).mean(0)
+
+    def export(self) -> dict[str, Tensor]:
+        arrays = [member.export() for member in self.members]
+        return {name: torch.stack([each[name] for each in arrays]) for name in arrays[0]}

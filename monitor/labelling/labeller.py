@@ -14,7 +14,7 @@ from monitor.labelling.traces import level_taps
 from monitor.recent_leads import RecentLeads
 from monitor.rhythm import scorer as rhythm
 from monitor.rhythm.features import LONGEST_MS, SHORTEST_MS, describe_all, new_feature_state
-from monitor.rhythm.network import advance_all, new_memory
+from monitor.rhythm.network import RhythmWeights, advance_all, new_memory
 
 CODES = codes_of(CLASSES)
 
@@ -29,7 +29,7 @@ class BeatDescriber:
         self._leads = [features.new_lead_state() for _ in recent.leads]
         self._timing = features.new_timing_state()
         self._intervals = tuple(new_feature_state())
-        self._memory = new_memory(rhythm.shipped_weights())
+        self._memory = new_memory(_rhythm_weights())
         self._is_poor = False
         self.after_break = True
         """Something other than a beat of the ECG has come since the last."""
@@ -42,7 +42,7 @@ class BeatDescriber:
             return None
         rr_ms = np.minimum(np.maximum(item.rr_ms, SHORTEST_MS), LONGEST_MS)
         described = describe_all(rr_ms, *self._intervals)
-        log_odds = advance_all(*rhythm.shipped_weights(), described, *self._memory)
+        log_odds = advance_all(*_rhythm_weights(), described, *self._memory)
         rr_s, time_s = rr_ms / 1000, item.time_s - self._recent.origin_s
         state = (self._is_poor, self.after_break, self._timing)
         timing, self.after_break = features.describe_timing(rr_s, log_odds, *state), False
@@ -76,3 +76,8 @@ class Labeller:
             previous_label[1:][item.label[:-1] != UNLABELLED] = UNLABELLED
         self._is_final = item.label is not None and bool(item.label[-1] != UNLABELLED)
         return replace(item, label=label, previous_label=previous_label)
+
+
+def _rhythm_weights() -> RhythmWeights:
+    """One member is enough for a hint."""
+    return rhythm.shipped_weights().member(0)

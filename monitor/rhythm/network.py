@@ -17,11 +17,17 @@ N_OUTPUTS = 2
 
 
 class RhythmWeights(NamedTuple):
-    """Each layer has a row per input and then a row of biases, and a column per output."""
+    """Each layer has a row per input and then a row of biases, and a column per output.
+
+    A model is the mean of several members, and its layers have an axis for them before those.
+    """
 
     embed: Singles
     gates: Singles  # from the embedding and the hidden state to input, forget, update, output
     read_out: Singles
+
+    def member(self, index: int) -> "RhythmWeights":
+        return RhythmWeights(*(layer[index] for layer in self))
 
 
 def load_weights(path: Path = WEIGHTS_PATH) -> RhythmWeights:
@@ -32,7 +38,7 @@ def load_weights(path: Path = WEIGHTS_PATH) -> RhythmWeights:
 
 def new_memory(weights: RhythmWeights) -> tuple[Singles, Singles]:
     """The `units` and the `cell` of a stream that has had no beats."""
-    units, cell = (np.zeros(len(each) - 1, np.float32) for each in weights[1:])
+    units, cell = (np.zeros_like(layer[..., 1:, 0], order="C") for layer in weights[1:])
     return units, cell
 
 

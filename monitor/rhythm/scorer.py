@@ -55,8 +55,8 @@ class RhythmScorer:
 def _score(
     beats: FieldArray, states: FieldArray, embed: Singles, gates: Singles, read_out: Singles
 ) -> None:
-    features = np.empty(N_FEATURES, np.float32)
-    scratch, outputs = np.empty(gates.shape[1], np.float32), np.empty(N_OUTPUTS, np.float32)
+    features, members = np.empty(N_FEATURES, np.float32), len(embed)
+    scratch, outputs = np.empty(gates.shape[2], np.float32), np.empty(N_OUTPUTS, np.float32)
     for i in range(len(beats)):
         beat = beats[i]
         state, beat.af_log_odds, is_premature = states[beat.slot], np.nan, False
@@ -64,8 +64,11 @@ def _score(
         if is_evidence and not beat.suspended:
             past = (state.n_beats, state.steps, state.means, state.taps)
             describe_beat(beat.rr_ms, *past, features)
-            memory = (state.units, state.cell)
-            advance(embed, gates, read_out, features, *memory, scratch, outputs)
-            beat.af_log_odds, is_premature = outputs[0], outputs[1] > PREMATURE_ABOVE
+            af = premature = 0.0
+            for k in range(members):
+                memory = (state.units[k], state.cell[k])
+                advance(embed[k], gates[k], read_out[k], features, *memory, scratch, outputs)
+                af, premature = af + outputs[0] / members, premature + outputs[1] / members
+            beat.af_log_odds, is_premature = af, premature > PREMATURE_ABOVE
         if beat.label == UNLABELLED:
             beat.label = PREMATURE if is_premature else NORMAL

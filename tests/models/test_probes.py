@@ -6,6 +6,8 @@ from scipy.special import logit
 
 from monitor.atrial import network as atrial
 from monitor.ecg import network as ecg
+from monitor.labelling import network as labels
+from monitor.labelling.features import N_SHAPE, N_TIMING
 from monitor.pulse import network as pulse
 from monitor.rhythm import network as rhythm
 
@@ -38,7 +40,16 @@ def test_pulse():
 def test_rhythm():
     beats, expected = probe(rhythm)
     weights = rhythm.load_weights()
-    sizes = len(weights.gates) - 1, len(weights.read_out) - 1, weights.gates.shape[1]
-    state = [np.zeros(size, np.float32) for size in sizes]
-    found = [rhythm.advance(*weights, features, *state) for [features] in beats]
-    np.testing.assert_allclose(found, expected[:, 0], atol=1e-3)  # the kernel approximates tanh
+    members = [weights.member(k) for k in range(len(weights.embed))]
+    found = [rhythm.advance_all(*each, beats[:, 0], *rhythm.new_memory(each)) for each in members]
+    # The kernel approximates tanh.
+    np.testing.assert_allclose(np.mean(found, axis=0), expected[:, 0], atol=1e-3)
+
+
+def test_labels():
+    beats, expected = probe(labels)
+    timing, *shapes = np.split(beats[:, 0], [N_TIMING, N_TIMING + N_SHAPE], axis=1)
+    weights = labels.load_weights()
+    memories = [rhythm.new_memory(member.recurrent) for member in weights]
+    found = labels.class_log_odds(weights, timing, shapes, memories)
+    np.testing.assert_allclose(found, expected[:, 0], atol=3e-3)

@@ -12,7 +12,7 @@ from monitor.arrays import Floats
 from monitor.labelling.features import IS_READ, N_SHAPE, N_TIMING, RATE, rate_feature
 from monitor.labelling.network import CLASSES
 from monitor.recent_leads import MOST_LEADS
-from training.fitting import SEED, FitJob, Recipe, Twin, descend, short_floats
+from training.fitting import SEED, FitJob, Members, Recipe, Twin, descend, short_floats
 from training.labels.clips import DATABASES
 from training.labels.examples import LabelExamples, described, draw_clips, find
 from training.records import FOLDS, load_records
@@ -27,7 +27,9 @@ RUN_WEIGHT = 3.0  # one wrong label in a ventricular run would hide it from the 
 FIRST_LABEL_WEIGHT = 0.5  # it is revised at the next beat
 
 
-class _Member(nn.Module):
+class LabelTwin(Twin):
+    PROBE_SHAPE = (24, 1, N_TIMING + MOST_LEADS * N_SHAPE)
+
     def __init__(self) -> None:
         super().__init__()
         self.lower = nn.Linear(N_SHAPE + N_TIMING, LOWER)
@@ -52,27 +54,16 @@ class _Member(nn.Module):
         return own | self.recurrent.export()
 
 
-class LabelTwin(Twin):
-    PROBE_SHAPE = (24, 1, N_TIMING + MOST_LEADS * N_SHAPE)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.members = nn.ModuleList(_Member() for _ in range(MEMBERS))
-
-    def forward(self, features: Tensor) -> Tensor:
-        return torch.stack([member(features) for member in self.members]).mean(0)
-
-    def export(self) -> dict[str, Tensor]:
-        arrays = [member.export() for member in self.members]
-        return {name: torch.stack([each[name] for each in arrays]) for name in arrays[0]}
+def new_twin() -> Members:
+    return Members(LabelTwin() for _ in range(MEMBERS))
 
 
-def fit(job: FitJob) -> LabelTwin:
+def fit(job: FitJob) -> Members:
     folds = (_examples(job, fold) for fold in range(FOLDS) if fold != job.without_fold)
     clips = [clip for fold in folds for clip in fold if len(clip.may_be) >= STEP_BEATS]
     torch.set_flush_denormal(True)
     torch.manual_seed(SEED)
-    twin, rng = LabelTwin(), np.random.default_rng(SEED)
+    twin, rng = new_twin(), np.random.default_rng(SEED)
     for member in twin.members:
         descend(member, RECIPE, job.scaled(STEPS), _losses(member, clips, rng))
     torch.set_flush_denormal(False)
@@ -88,7 +79,7 @@ def _examples(job: FitJob, fold: int) -> list[LabelExamples]:
     return list(pickle.loads(kept.read_bytes()))
 
 
-def _losses(member: _Member, clips: list[LabelExamples], rng: Generator) -> Iterator[Tensor]:
+def _losses(member: LabelTwin, clips: list[LabelExamples], rng: Generator) -> Iterator[Tensor]:
     features, may_be = (torch.from_numpy(np.concatenate(each)) for each in zip(*clips, strict=True))
     chances = np.concatenate([_chances(clip) for clip in clips]).cumsum()
     is_first = torch.from_numpy(np.concatenate([np.arange(len(c.may_be)) == 0 for c in clips]))

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from monitor.arrays import Singles
 from monitor.rhythm.features import N_FEATURES, describe_all, new_feature_state
 from monitor.rhythm.network import CELL_LIMIT, N_OUTPUTS
-from training.fitting import SEED, FitJob, Recipe, Twin, descend, short_floats
+from training.fitting import SEED, FitJob, Members, Recipe, Twin, descend, short_floats
 from training.records import LabelledRecord, load_records
 from training.rhythm.clips import DATABASE_SHARES, STRIPS, ClipSampler
 
@@ -20,7 +20,7 @@ STEP_BEATS = 96
 CLIP_BEATS = 8 * STEP_BEATS
 COLD_START_SHARE = 0.4  # the other clips continue a stream, so the network learns to run forever
 STRIP_SHARE = 0.7  # of cold starts. A strip is short, so strips make few of the beats
-STEPS = 9000
+MEMBERS, STEPS = 2, 9000
 RECIPE = Recipe(peak_rate=8e-3, weight_decay=0.05, largest_gradient=0.5)
 
 
@@ -51,20 +51,28 @@ class RhythmTwin(Twin):
         }
 
 
-def fit(job: FitJob) -> RhythmTwin:
+def new_twin() -> Members:
+    return Members(RhythmTwin() for _ in range(MEMBERS))
+
+
+def fit(job: FitJob) -> Members:
+    return Members(fit_member(job, SEED + member) for member in range(MEMBERS))
+
+
+def fit_member(job: FitJob, seed: int) -> RhythmTwin:
     records = load_records(job.data, job.work, [*DATABASE_SHARES, STRIPS])
     kept = [record for record in records if record.fold != job.without_fold]
     torch.set_flush_denormal(True)
-    torch.manual_seed(SEED)
+    torch.manual_seed(seed)
     twin = RhythmTwin()
-    descend(twin, RECIPE, job.scaled(STEPS), _losses(twin, kept))
+    descend(twin, RECIPE, job.scaled(STEPS), _losses(twin, kept, seed))
     torch.set_flush_denormal(False)
     return twin
 
 
-def _losses(twin: RhythmTwin, records: list[LabelledRecord]) -> Iterator[Tensor]:
+def _losses(twin: RhythmTwin, records: list[LabelledRecord], seed: int) -> Iterator[Tensor]:
     """Each is over the next STEP_BEATS of every stream."""
-    rng, state = np.random.default_rng(SEED), torch.zeros(2, STREAMS, HIDDEN_SIZE)
+    rng, state = np.random.default_rng(seed), torch.zeros(2, STREAMS, HIDDEN_SIZE)
     sampler = ClipSampler(records, rng)
     streams = [_stream(sampler, rng) for _ in range(STREAMS)]
     for skipped, stream in enumerate(streams):  # out of step, so each batch has some new clips
