@@ -11,6 +11,7 @@ from monitor.alerts.p_waves import P_WAVES, weigh_p_waves
 from monitor.alerts.register import AlertChange
 from monitor.alerts.rule import Evidence, KernelRule, rule_state
 from monitor.batch import NO_WINDOW, FieldArray, Fields, Observations
+from monitor.beat_labels import ECTOPIC
 from monitor.events import AlertKind
 
 IRREGULAR, NO_P, DROP, ECTOPY = "irregular_rhythm", "no_p_waves", "apmse_drop", "ectopy"
@@ -47,6 +48,8 @@ def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: Field
             log_odds, with_ecg = beat.af_log_odds, False
             if state.atrial_weight and beat.from_ecg:
                 no_p = math.nan if beat.suspended else beat.no_p_log_odds
+                if no_p > 0 and beat.label in ECTOPIC:  # it has no sinus P wave in any rhythm
+                    no_p = 0.0
                 with_ecg = not math.isnan(no_p)
                 if with_ecg:
                     log_odds += state.atrial_weight * weigh_p_waves(state.p_waves, no_p, beat.rr_ms)

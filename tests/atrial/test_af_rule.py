@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rrwatch
+from monitor.beat_labels import codes_of
 from monitor.events import AlertEvent
 from monitor.feed import Beats
 from rrwatch.config import load_config
@@ -61,6 +62,14 @@ def test_a_run_of_atrial_tachycardia_whose_p_waves_are_hidden_is_not_af():
     run_ms = np.tile([420.0, 380, 410, 360, 400], 4)
     rr_ms = np.concatenate([rhythms.sinus(rng, 100), run_ms, rhythms.sinus(rng, 30)])
     assert not af_alerts([with_evidence(rr_ms, np.repeat([-3.0, 3.0, -3.0], [100, 20, 30]))])
+
+
+@pytest.mark.parametrize("label", ["S", "V"])
+def test_ectopic_beats_without_p_waves_are_no_evidence_of_af(label):
+    beats = with_evidence(rhythms.af(np.random.default_rng(0), 60), 3.0)
+    assert "no_p_waves" in af_alerts([beats])[-1].evidence
+    beats.label = codes_of(label * 60)
+    assert af_alerts([beats])[-1].evidence == ["irregular_rhythm"]
 
 
 def test_beats_without_atrial_evidence_are_judged_as_intervals_alone():

@@ -20,7 +20,16 @@ from tests.support import rrwatch as command_line
 
 PAGES = ("", "stream?name=bed", "tune", "report?name=bed", "healthz", "metrics", "assets/style.css")
 DATA = ("api/ping", "api/ward", "api/stream?name=bed", "api/recordings", "healthz")
-EXPORTS = ("beats", "windows", "alerts", "gaps", "recordings", "verdicts", "episodes")
+EXPORTS = (
+    "beats",
+    "windows",
+    "alerts",
+    "gaps",
+    "recordings",
+    "verdicts",
+    "episodes",
+    "corrections",
+)
 
 
 def commands():

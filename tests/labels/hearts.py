@@ -40,7 +40,9 @@ def leads(script, rate_hz=RATE_HZ, time_s=None, **timing):
         near = slice(max(round((beat_s - 0.3) * rate_hz), 0), round((beat_s + 0.5) * rate_hz))
         for lead, waves in enumerate(WAVES[label]):
             for height, at_s, width_s in waves:
-                ecg[near, lead] += height * np.exp(-(((clock_s[near] - beat_s - at_s) / width_s) ** 2) / 2)
+                ecg[near, lead] += height * np.exp(
+                    -(((clock_s[near] - beat_s - at_s) / width_s) ** 2) / 2
+                )
     return ecg
 
 

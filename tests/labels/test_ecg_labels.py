@@ -90,7 +90,9 @@ def test_a_label_is_final_one_beat_late_and_the_beat_itself_does_not_wait():
 
 def test_no_label_is_revised_across_a_gap_and_the_last_before_it_is_told():
     items = [samples(ECG[:5000]), Gap("lost", 1.0), samples(ECG[5250:])]
-    before, after = (each for each in taken_in(items) if isinstance(each, Beats) and len(each.rr_ms) > 9)
+    before, after = (
+        each for each in taken_in(items) if isinstance(each, Beats) and len(each.rr_ms) > 9
+    )
     assert before.previous_label[1:].all()
     assert after.previous_label[0] == UNLABELLED
     engine = rrwatch.Engine(beat_events=True)
@@ -119,18 +121,24 @@ def test_products_match_the_naive_ones():
     one, other = np.random.default_rng(0).normal(size=(2, traces.POINTS)).cumsum(axis=1)
     a, b = one[12:32], other[10:30]
     slopes = np.cov(np.diff(a), np.diff(b), bias=True)[0, 1] * 19
-    assert traces.products(one, other, (10, 30), 2) == pytest.approx((detrend(a) @ detrend(b), slopes))
+    assert traces.products(one, other, (10, 30), 2) == pytest.approx(
+        (detrend(a) @ detrend(b), slopes)
+    )
 
 
 def test_beats_are_near_their_own_kind_even_if_timed_apart_and_far_from_another():
     lead, time_s = ECG[:, 0].copy(), hearts.beat_times_s(SCRIPT)
-    normal, moved, wide = (trace_of(lead, t, 250.0) for t in (time_s[5], time_s[8] - 0.02, time_s[14]))
+    normal, moved, wide = (
+        trace_of(lead, t, 250.0) for t in (time_s[5], time_s[8] - 0.02, time_s[14])
+    )
     apart, shift = traces.distance(moved, normal)
     assert (apart < families.JOIN_BELOW / 4, shift) == (True, 2)
     assert traces.distance(wide, normal)[0] > 4 * families.JOIN_BELOW
 
 
-@pytest.mark.parametrize(("name", "kind"), [("mitdb/119", "V"), ("mitdb/220", "S"), ("svdb/860", "V")])
+@pytest.mark.parametrize(
+    ("name", "kind"), [("mitdb/119", "V"), ("mitdb/220", "S"), ("svdb/860", "V")]
+)
 def test_a_real_ecg_is_labelled_as_its_annotators_did(name, kind):
     scores = rrwatch.evaluate(shared(f"data/{name}.hea"), ecg=True)["beat_labels"]["pooled"][kind]
     assert min(scores["se"], scores["ppv"]) > 90

@@ -59,7 +59,9 @@ def test_windows_are_exactly_those_of_the_nn_intervals(step):
 def test_any_labels_gaps_and_noise_give_the_windows_of_a_naive_loop(seed, is_late, which, chunk):
     random, count = np.random.default_rng(seed), 400
     rr_ms = random.choice([700.0, 750, 810, 2500], count, p=[0.33, 0.33, 0.32, 0.02])
-    first, final = ("".join(random.choice(list("NVSXP?"), count, p=[0.8, *[0.04] * 5])) for _ in "12")
+    first, final = (
+        "".join(random.choice(list("NVSXP?"), count, p=[0.8, *[0.04] * 5])) for _ in "12"
+    )
     final = final if is_late else first
     gaps, poor = {*random.integers(1, count, 4)}, range(100, 100 + random.integers(9))
     kept, passed, opens = [], [], "N"  # with each kept interval, the labels since the one before
@@ -197,4 +199,9 @@ def test_real_ectopy_no_longer_spoils_the_measures():
             record = rrwatch.read(shared("data/mitdb/119.hea"), ecg=ecg)
             assert rrwatch.hrv(record)["rmssd_ms"] == pytest.approx(34, abs=1)
     record = rrwatch.read(shared("data/mitdb/116.hea"))
-    assert rrwatch.apmse(record.rr_ms[record.rr_ms <= 2000]) < 0.25 < 0.45 < rrwatch.apmse(record.nn_ms)
+    assert (
+        rrwatch.apmse(record.rr_ms[record.rr_ms <= 2000])
+        < 0.25
+        < 0.45
+        < rrwatch.apmse(record.nn_ms)
+    )

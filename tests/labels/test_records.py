@@ -85,7 +85,12 @@ def test_scoring_by_hand():
 def test_evaluate_scores_our_labels_and_never_the_records_against_themselves(tmp_path):
     path = written(tmp_path, "NNNNNNNNNNV" + SCRIPT[11:])  # one V that is nothing of the kind
     of_ecg = json.loads(command_line("evaluate", path, "--ecg", "--json").stdout)["beat_labels"]
-    assert of_ecg["pooled"]["V"] == {"beats": 3, "labelled": 2, "se": pytest.approx(200 / 3), "ppv": 100}
+    assert of_ecg["pooled"]["V"] == {
+        "beats": 3,
+        "labelled": 2,
+        "se": pytest.approx(200 / 3),
+        "ppv": 100,
+    }
     assert of_ecg["records"]["r"]["S"]["se"] == 100
     assert rrwatch.evaluate(path)["beat_labels"]["pooled"] == {
         "premature": {"beats": 4, "labelled": 3, "se": 75, "ppv": 100}

@@ -37,7 +37,10 @@ def test_five_fast_ventricular_beats_raise_it_at_the_fifth_and_date_it_from_the_
     time_s = beat_times_s(run_of(7))
     raised, cleared = only(events(leads(run_of(7))))
     assert (raised["state"], raised["priority"], cleared["state"]) == ("raised", "high", "cleared")
-    assert (raised["evidence"], raised["detail"][:25]) == (["ventricular_run"], "5 or more ventricular bea")
+    assert (raised["evidence"], raised["detail"][:25]) == (
+        ["ventricular_run"],
+        "5 or more ventricular bea",
+    )
     assert [raised["since"], raised["time"], cleared["since"]] == pytest.approx(
         time_s[[30, 34, 36]], abs=0.05
     )
