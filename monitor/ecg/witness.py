@@ -21,7 +21,7 @@ PULSE_DELAY_S = (0.0, 1.0, 0.3)
 SAME_RR, SAME_DELAY_S = 0.15, 0.06
 LEAST_AGREEMENT = 0.35  # the share of beats that match. Chance gives about half of this
 SMOOTHING = 0.1
-# A pulse is undisturbed while this many intervals are sure, and within this share of their median.
+# A channel is undisturbed while this many intervals are sure, and within this share of their median.
 EVEN_BEATS, EVEN_SHARE = 6, 0.12
 FAST_RR_S, FASTER_SHARE = 0.6, 0.8  # it can belie beats this fast, and at this share of its own
 
@@ -92,9 +92,9 @@ class Witness:
         return sum(1 - doubt for doubt in doubts if doubt < 0.5)
 
     def belies(self, lead: "Witness", beat: Beat) -> bool:
-        """Whether this is a pulse that has gone on at the lead's earlier rate, while the lead has
-        turned fast up to `beat`. A real tachycardia would have changed the pulse."""
-        if self.kind == "ecg" or lead.kind != "ecg" or (beat.rr_s or inf) > FAST_RR_S:
+        """Whether this channel has gone on at the lead's earlier rate, while the lead has turned
+        fast up to `beat`. A real tachycardia would have shown in both."""
+        if self is lead or lead.kind != "ecg" or (beat.rr_s or inf) > FAST_RR_S:
             return False
         if not (rr_s := self._undisturbed_rr_s(beat.known_s)):
             return False

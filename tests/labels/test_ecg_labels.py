@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.signal import detrend
 
 import rrwatch
+from adapters.ecg_simulator import simulate_ecg
 from monitor.beat_labels import UNLABELLED
 from monitor.feed import Beats, Channel, Gap, Samples
 from monitor.labelling import families, traces
@@ -55,8 +57,6 @@ def test_a_long_tachycardia_does_not_become_the_normal_beat():
 
 def test_no_beat_in_af_is_supraventricular():
     time_s = np.cumsum(0.4 + np.random.default_rng(0).gamma(4, 0.09, 200))
-    from adapters.ecg_simulator import simulate_ecg
-
     found = labels(events(simulate_ecg(time_s, RATE_HZ, af_spans_s=[[0, np.inf]])))
     assert set(found[20:]) == {"N"}
 
@@ -116,8 +116,6 @@ def test_a_trace_is_the_slow_wave_without_its_hum(rate_hz):
 
 
 def test_products_match_the_naive_ones():
-    from scipy.signal import detrend
-
     one, other = np.random.default_rng(0).normal(size=(2, traces.POINTS)).cumsum(axis=1)
     a, b = one[12:32], other[10:30]
     slopes = np.cov(np.diff(a), np.diff(b), bias=True)[0, 1] * 19

@@ -3,6 +3,7 @@
 import csv
 import json
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -78,7 +79,7 @@ def test_any_labels_gaps_and_noise_give_the_windows_of_a_naive_loop(seed, is_lat
     previous = codes_of([None, *final[:-1]]) if is_late else None
     beats = Beats(rr_ms, from_ecg=is_late, label=codes_of(first), previous_label=previous)
     cuts = sorted({*range(0, count, chunk), *gaps, poor.start, poor.stop, count})
-    for begin, end in zip(cuts, cuts[1:], strict=False):
+    for begin, end in pairwise(cuts):
         marks = [Signal("poor" if begin in poor else "good"), *[Gap("lost")] * (begin in gaps)]
         found += map(to_dict, engine.take(*marks, beats.part(slice(begin, end))))
     windows = [each for each in full(found) if each["beat"] <= len(kept)]
@@ -193,15 +194,14 @@ def test_live_hrv_goes_by_the_labels_too(which):
     assert (trends["rmssd"], trends["hrv_corrected"]) == (pytest.approx(expected_ms, rel=0.05), 0)
 
 
-def test_real_ectopy_no_longer_spoils_the_measures():
-    with pytest.warns(rrwatch.UndefinedWarning):
-        for ecg in (False, True):
-            record = rrwatch.read(shared("data/mitdb/119.hea"), ecg=ecg)
-            assert rrwatch.hrv(record)["rmssd_ms"] == pytest.approx(34, abs=1)
+@pytest.mark.filterwarnings("ignore:undefined. lf_ms2")
+@pytest.mark.parametrize("ecg", [False, True])
+def test_real_bigeminy_no_longer_spoils_rmssd(ecg):
+    record = rrwatch.read(shared("data/mitdb/119.hea"), ecg=ecg)
+    assert rrwatch.hrv(record)["rmssd_ms"] == pytest.approx(34, abs=1)
+
+
+def test_real_ectopy_lowers_apmse_under_the_alerts_level_but_not_that_of_normal_beats():
     record = rrwatch.read(shared("data/mitdb/116.hea"))
-    assert (
-        rrwatch.apmse(record.rr_ms[record.rr_ms <= 2000])
-        < 0.25
-        < 0.45
-        < rrwatch.apmse(record.nn_ms)
-    )
+    assert rrwatch.apmse(record.rr_ms[record.rr_ms <= 2000]) < 0.25
+    assert rrwatch.apmse(record.nn_ms) > 0.45

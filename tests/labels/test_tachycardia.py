@@ -108,7 +108,7 @@ def test_a_second_lead_with_normal_beats_withholds_it():
 def test_the_long_run_of_a_real_record_is_raised():
     found = only(rrwatch.Engine().play(rrwatch.read(shared("data/mitdb/223"), ecg=True)))
     edges_s = np.reshape([each["since"] for each in found if each["state"] != "updated"], (-1, 2))
-    assert np.diff(edges_s.clip(1035, 1100)).sum() > 40
+    assert np.diff(edges_s).max() == pytest.approx(55, abs=3)
 
 
 @pytest.mark.parametrize(("name", "is_true"), [("v100s", False), ("v696s", True)])

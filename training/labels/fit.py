@@ -111,11 +111,7 @@ def _chances(clip: LabelExamples) -> Floats:
 
 def _weights(clip: LabelExamples) -> Floats:
     is_ventricular = clip.may_be[:, CLASSES.index("V")] & (clip.may_be.sum(axis=1) == 1)
-    is_middle = (
-        np.convolve(
-            is_ventricular & (clip.features[:, RATE] < rate_feature(0.6)), np.ones(3), "same"
-        )
-        == 3
-    )
+    is_fast = clip.features[:, RATE] < rate_feature(0.6)
+    is_middle = np.convolve(is_ventricular & is_fast, np.ones(3), "same") == 3
     in_run = is_ventricular & (np.convolve(is_middle, np.ones(5), "same") > 0)
     return np.where(in_run, RUN_WEIGHT, 1.0)
