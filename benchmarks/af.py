@@ -1,4 +1,4 @@
-"""What the AF rule's two models cost, and how fast the whole path from an ECG to its alerts is."""
+"""What the models cost, and how fast the whole path from an ECG to its alerts is."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +11,8 @@ from adapters.files.settings import FileSettings
 from benchmarks.timing import median_times_s
 from monitor.atrial.scorer import AtrialScorer
 from monitor.feed import Beats, Samples
+from monitor.labelling.labeller import Labeller
+from monitor.recent_leads import RecentLeads
 from monitor.rhythm.scorer import RhythmScorer
 
 RECORD = "mitdb/201"  # two leads at 360 Hz, with AF and ectopy
@@ -24,12 +26,12 @@ def run(data: Path) -> None:
     leads = np.column_stack([np.concatenate(lead) for lead in zip(*blocks, strict=True)])
     rr_ms, rate_hz = recording.rr_ms, recording.channels[0].rate_hz
     beats, no_gaps = Beats(rr_ms, recording.time_s, from_ecg=True), np.zeros(len(rr_ms), np.bool_)
+    (recent := RecentLeads(recording.channels[:1])).extend([leads[:, 0]])
 
     models: dict[str, Callable[[], object]] = {
         "rhythm model": lambda: RhythmScorer().push(rr_ms, no_gaps),
-        "atrial model, one lead": lambda: AtrialScorer(recording.channels[:1]).push(
-            [leads[:, 0]], [beats]
-        ),
+        "atrial model, one lead": lambda: AtrialScorer(recent).scored(beats),
+        "labeller, one lead": lambda: Labeller(recent).labelled(beats),
     }
     for name, work in models.items():
         print(f"{name}: {_cpu_s(work) / len(rr_ms) * 1e6:.1f} µs a beat")

@@ -155,7 +155,8 @@ def fibrillation(bench: Bench) -> None:
 def tachycardia_rates(bench: Bench) -> None:
     """An alert is false if the record's labels have under three V beats in a row within it."""
     for database in CLASSED:
-        total_s, true, false = 0.0, 0, []
+        total_s, count = 0.0, 0
+        false: list[str] = []
         for path in bench.records(database):
             samples, classed = alarms.read_samples(path), _from_ecg(path).classed_beats
             assert classed
@@ -163,11 +164,12 @@ def tachycardia_rates(bench: Bench) -> None:
             for spell in (each for each in alarms.spells_of(samples) if each.kind == RUN):
                 span_s = np.array([[spell.start_s - 4, spell.end_s]])
                 labels = classed.labels[within(classed.time_s, span_s)].tobytes()
-                is_true = b"VVV" in labels or within(span_s[0] + 4, classed.flutter_spans_s).any()
-                true, false = true + is_true, false + [path.name] * (not is_true)
+                in_flutter = within(span_s[0] + 4, classed.flutter_spans_s).any()
+                count += 1
+                false += [] if b"VVV" in labels or in_flutter else [path.name]
         print(
-            f"{database}: {true + len(false)} {RUN} alerts in {total_s / 3600:.0f} h, or",
-            f"{(true + len(false)) * 86_400 / total_s:.1f} a day; false in: {false}",
+            f"{database}: {count} {RUN} alerts in {total_s / 3600:.0f} h, or",
+            f"{count * 86_400 / total_s:.1f} a day; false in: {false}",
         )
 
 

@@ -13,7 +13,8 @@ from monitor.feed import Beats, Opened
 from monitor.settings import EngineSettings
 from monitor.store.recorder import INTERVALS_BETWEEN_SNAPSHOTS
 from monitor.stream import Stream
-from monitor.ward import Ward, load_kernels
+from monitor.timeline import Intervals
+from monitor.ward import Ward, timed, load_kernels
 
 STREAMS, SECONDS = 10_000, 25
 SETTINGS = EngineSettings()
@@ -27,7 +28,8 @@ def restarted(ward: Ward, rr_ms: Floats, state: bytes, begin: int) -> Stream:
     ward.start(stream := ward.admit(f"bed {begin}", Opened("")))
     snapshot.restore(ward, stream, state)
     lead_in_ms = rr_ms[begin:middle]
-    ward.engine.windows.refill(stream.slot, lead_in_ms, lead_in_ms.cumsum() / 1000, middle - begin)
+    lead_in = Intervals.joined(timed([Beats(lead_in_ms)]))
+    ward.engine.windows.refill(stream.slot, lead_in, middle - begin)
     stream.timeline.now_ms = float(lead_in_ms.sum())
     ward.place(stream, [Beats(rr_ms[middle:end])])
     ward.collect_alone()

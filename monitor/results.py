@@ -61,12 +61,16 @@ class Step(Struct):
                 beat, time_s, optical = beats[["number", "time_s", "optical"]][position].item()
                 yield from stream.alerts_of(what, beat, time_s, origin, optical)
             else:
-                time_s, rr_ms, in_range, after_gap, label, *kind, previous_label, from_ecg = what
-                about = (time_s, rr_ms, status_of(in_range, after_gap), chr(label), *kind)
-                yield from stream.release_beat(previous_label)
-                stream.held_beat = BeatEvent(stream.name, *about, at=wall_time(origin, time_s))
-                if not from_ecg:
-                    yield from stream.release_beat()
+                yield from _beat_events(stream, what, origin)
+
+
+def _beat_events(stream: Stream, row: tuple[Any, ...], origin: datetime | None) -> list[BeatEvent]:
+    """Those that this beat lets out: the one before it, itself, or both."""
+    time_s, rr_ms, in_range, after_gap, label, optical, is_given, previous_label, from_ecg = row
+    events, status = stream.release_beat(previous_label), status_of(in_range, after_gap)
+    about = (stream.name, time_s, rr_ms, status, chr(label), optical, is_given)
+    stream.held_beat = BeatEvent(*about, at=wall_time(origin, time_s))
+    return events if from_ecg else events + stream.release_beat()
 
 
 class Passed(NamedTuple):

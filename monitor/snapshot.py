@@ -31,6 +31,7 @@ STATE_MODULES = (
     "monitor.labelling.",
     "monitor.pulse.",
     "monitor.recent_leads",
+    "monitor.rhythm.features",
 )
 
 

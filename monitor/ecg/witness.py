@@ -21,7 +21,7 @@ PULSE_DELAY_S = (0.0, 1.0, 0.3)
 SAME_RR, SAME_DELAY_S = 0.15, 0.06
 LEAST_AGREEMENT = 0.35  # the share of beats that match. Chance gives about half of this
 SMOOTHING = 0.1
-# A channel is undisturbed while this many intervals are sure, and within this share of their median.
+# A channel is undisturbed while this many intervals are sure, and this near to their median.
 EVEN_BEATS, EVEN_SHARE = 6, 0.12
 FAST_RR_S, FASTER_SHARE = 0.6, 0.8  # it can belie beats this fast, and at this share of its own
 

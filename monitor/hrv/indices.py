@@ -129,7 +129,8 @@ def _stretch_powers(nn_ms: Floats) -> Floats:
     hertz, density = welch(even_ms, RESAMPLED_HZ, "hann", length, overlap, detrend="linear")
     # Each line stands for a band of its own width, which a limit may cut through.
     width_hz = RESAMPLED_HZ / length
-    return np.diff(np.interp(BAND_EDGES_HZ, hertz + width_hz / 2, density.cumsum() * width_hz))
+    below_ms2: Floats = np.interp(BAND_EDGES_HZ, hertz + width_hz / 2, density.cumsum() * width_hz)
+    return np.diff(below_ms2)
 
 
 def _dfa(stretches: list[Floats]) -> dict[str, float]:

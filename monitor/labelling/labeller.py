@@ -17,6 +17,8 @@ from monitor.rhythm.features import LONGEST_MS, SHORTEST_MS, describe_all, new_f
 from monitor.rhythm.network import RhythmWeights, advance_all, new_memory
 
 CODES = codes_of(CLASSES)
+# Ventricular beats are more common in the training clips than in patients.
+PRIOR_LOG_ODDS = np.array([-0.4 * (label == "V") for label in CLASSES], np.float32)
 
 shipped_weights = cache(load_weights)
 
@@ -28,7 +30,7 @@ class BeatDescriber:
         self._recent = recent
         self._leads = [features.new_lead_state() for _ in recent.leads]
         self._timing = features.new_timing_state()
-        self._intervals = tuple(new_feature_state())
+        self._intervals = new_feature_state()
         self._memory = new_memory(_rhythm_weights())
         self._is_poor = False
         self.after_break = True
@@ -67,7 +69,7 @@ class Labeller:
         if not (inputs := self._describer.describe(item)):
             return item
         assert isinstance(item, Beats)
-        log_odds = class_log_odds(shipped_weights(), *inputs, self._memories)
+        log_odds = class_log_odds(shipped_weights(), *inputs, self._memories) + PRIOR_LOG_ODDS
         label, previous_label = CODES[log_odds.argmax(axis=2).T]
         if is_final:
             previous_label[0] = UNLABELLED

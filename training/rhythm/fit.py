@@ -104,8 +104,8 @@ def _stream(
             yield features, labels, True
         if is_cold:
             state = new_feature_state()
-        rr_ms, *truths = sampler.draw(CLIP_BEATS)
-        features, labels = describe_all(rr_ms, *state), np.transpose(truths).astype(np.float32)
+        clip = sampler.draw(CLIP_BEATS)
+        features, labels = describe_all(clip.rr_ms, *state), np.array(clip[1:], np.float32).T
         for start in range(0, CLIP_BEATS, STEP_BEATS):
             part = slice(start, start + STEP_BEATS)
             yield features[part], labels[part], is_cold and start == 0
