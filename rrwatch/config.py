@@ -21,7 +21,7 @@ from monitor.store.settings import StoreSettings
 from monitor.trends import OWN
 from rrwatch.plugins import plugins_of
 
-PRESETS = ("bedside", "complexity", "paper", "wearable")
+PRESETS = ("bedside", "paper", "wearable", "complexity")
 RULES_ON = "rules_on"
 """Where a config says false, a rule is off unless its own table turns it on."""
 NO_PLUGINS = EngineSettings.PLUGINS

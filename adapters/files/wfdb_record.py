@@ -116,10 +116,10 @@ class WfdbRecord:
         unreadable = self._annotations(annotator).unreadable_intervals()
         dropouts = unreadable[rr_ms[unreadable] > IntervalSettings().longest_s * 1000].tolist()
         classed = self._classed_beats(annotator)
-        what = "beats and their labels" if classed else "beats"
+        labels = ", with the record's own labels" if classed else ""
         return Recording(
             name=self._stem.filename,
-            source=f"{self._stem}: {what} from .{annotator} at {rate_hz:g} Hz{rhythm}",
+            source=f"{self._stem}: beats from .{annotator} at {rate_hz:g} Hz{labels}{rhythm}",
             classed_beats=classed,
             rr_ms=rr_ms,
             time_s=samples[1:] / rate_hz,

@@ -14,10 +14,7 @@ from adapters.spreadsheet import as_text, csv_lines
 from monitor.errors import InputError
 from rrwatch.analysis.results import Analysis, FileResult
 
-VALUE_COLUMNS = (
-    *("file", "group", "start", "end", "time_s"),
-    *("measure", "scale", "value", "ectopic_share"),
-)
+VALUE_COLUMNS = ("file", "group", "start", "end", "time_s", "measure", "scale", "value")
 GROUP_COLUMNS = (
     *("measure", "scale"),
     *("group_a", "n_a", "mean_a", "se_a", "group_b", "n_b", "mean_b", "se_b"),
@@ -34,7 +31,9 @@ def print_study(study: Analysis, as_json: bool, per_file: bool) -> None:
     elif study.groups and not per_file:
         _print_csv(GROUP_COLUMNS, _group_rows(study))
     else:
-        _print_csv(VALUE_COLUMNS, _value_rows(study))
+        has_beats = any(file.ectopic_share[0] is not None for file in study.files)
+        columns = (*VALUE_COLUMNS, *["ectopic_share"] * has_beats)
+        _print_csv(columns, (row[: len(columns)] for row in _value_rows(study)))
 
 
 def check_page_path(path: Path) -> None:

@@ -54,7 +54,7 @@ def test_a_records_own_labels_are_passed_on_and_said_to_be_its_own(tmp_path):
     expected = "NNNNNNSSSSVVVPP??".ljust(len(SCRIPT) - 1, "N")
     record = rrwatch.read(written(tmp_path, symbols))
     assert ("".join(record.labels), record.labels_are_given) == (expected, True)
-    assert "their labels from .atr" in record.source
+    assert "the record's own labels" in record.source
     np.testing.assert_array_equal(record.nn_ms, np.r_[record.rr_ms[1:6], record.rr_ms[18:]])
     beats = [e for e in rrwatch.Engine(beat_events=True).play(record) if e["type"] == "beat"]
     assert labels(beats) == expected

@@ -103,7 +103,8 @@ async def test_verdicts_label_only_the_time_that_was_reviewed(tmp_path):
     judged_s = first_end["since"] - first["since"] + second_end["since"] - second["since"]
     assert scores["hours"] * 3600 == pytest.approx(judged_s, abs=3)
     assert (scores["alerts"], scores["false_alerts"], scores["found"]) == (2, 1, 100)
-    assert scores["delay_s"] == pytest.approx(first["time"] - first["since"], abs=1)
+    time_s = 60 + rr_ms.cumsum() / 1000
+    assert scores["delay_s"] == pytest.approx(first["time"] - time_s[time_s >= first["since"]][0])
     unjudged_s = 60 + rr_ms[150:200].sum() / 1000
     assert scores["unjudged"] == pytest.approx(100 * unjudged_s / (60 + rr_ms.sum() / 1000))
     assert report["partly_labelled"] == list(shelf) == ["bed #1"]

@@ -20,6 +20,7 @@ STEP_BEATS = 96
 CLIP_BEATS = 8 * STEP_BEATS
 COLD_START_SHARE = 0.4  # the other clips continue a stream, so the network learns to run forever
 STRIP_SHARE = 0.7  # of cold starts. A strip is short, so strips make few of the beats
+AF_PRIOR_LOG_ODDS = 0.4  # uneven rhythms without AF are more common in the clips than in patients
 MEMBERS, STEPS = 2, 9000
 RECIPE = Recipe(peak_rate=8e-3, weight_decay=0.05, largest_gradient=0.5)
 
@@ -67,6 +68,7 @@ def fit_member(job: FitJob, seed: int) -> RhythmTwin:
     twin = RhythmTwin()
     descend(twin, RECIPE, job.scaled(STEPS), _losses(twin, kept, seed))
     torch.set_flush_denormal(False)
+    twin.read_out.bias.detach()[0] += AF_PRIOR_LOG_ODDS
     return twin
 
 
