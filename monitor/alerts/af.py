@@ -44,6 +44,7 @@ def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: Field
         if state.apmse_drop.enabled and beat.window != NO_WINDOW:
             is_turn = track_drop(state.apmse_drop, windows[beat.window])
             is_turn |= _is_unexplained(state, windows[beat.window])
+            state.has_ectopy = windows[beat.window].ectopic_share >= state.explaining_share
         if state.follows_rhythm:
             log_odds, with_ecg = beat.af_log_odds, False
             if state.atrial_weight and beat.from_ecg:
@@ -55,8 +56,7 @@ def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: Field
                     log_odds += state.atrial_weight * weigh_p_waves(state.p_waves, no_p, beat.rr_ms)
                 is_turn |= decide(state.no_p_waves, no_p, beat.time_s, False)
             # The model sees a minute or two; a drop says that the last half hour looks like AF too.
-            # Ectopy makes a drop and hides P waves alike, so the two do not add up to raise AF.
-            if state.irregular_rhythm.on or not with_ecg:
+            if not state.has_ectopy:
                 log_odds += state.apmse_weight * state.apmse_drop.on
             is_turn |= decide(state.irregular_rhythm, log_odds, beat.time_s, with_ecg)
             if beat.window != NO_WINDOW:
@@ -103,6 +103,8 @@ class AfRule(KernelRule):
         apmse_weight=0.0,
         atrial_weight=0.0,
         af_ended_s=-math.inf,
+        explaining_share=math.inf,
+        has_ectopy=False,  # the latest window has enough to explain a drop
         p_waves=P_WAVES,
         # Each piece of evidence has the fields `on` and `since_s`.
         **{IRREGULAR: DECISION, NO_P: DECISION, DROP: APMSE_DROP},
@@ -138,7 +140,8 @@ class AfRule(KernelRule):
             if not is_used:
                 state[evidence] = self.BLANK[evidence]
                 self.memory.pop(evidence, None)
-        self._measures_ectopy = settings.measures.beats == "all"
+        if settings.measures.beats == "all":
+            state["explaining_share"] = EXPLAINING_SHARE
         state["follows_rhythm"] = rhythm.enabled
         state["apmse_weight"], state["atrial_weight"] = rhythm.apmse_weight, rhythm.atrial_weight
         tune_decision(state[IRREGULAR], rhythm)
@@ -146,13 +149,11 @@ class AfRule(KernelRule):
         tune_drop(state[DROP], settings.apmse_drop, settings.measures.step)
 
     def turn(self, position: int, beat: Fields, seen: Observations) -> None:
-        window = None if beat["window"] == NO_WINDOW else seen.windows[beat["window"]]
-        has_ectopy = window is not None and window["ectopic_share"] >= EXPLAINING_SHARE
-        of_drop = [DROP, ECTOPY] if has_ectopy and self._measures_ectopy else [DROP]
-        self._weigh(of_drop)
         state = self.state
+        of_drop = [DROP, ECTOPY] if state["has_ectopy"] else [DROP]
+        self._weigh(of_drop)
         state["is_open"] = self.is_open
-        if window is not None and _is_unexplained(state, window):
+        if beat["window"] != NO_WINDOW and _is_unexplained(state, seen.windows[beat["window"]]):
             since_s = max(self.memory[DROP], state["af_ended_s"])
             self.alerts.begin("complexity_drop", since_s, of_drop, "", "low")
 
