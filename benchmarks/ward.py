@@ -14,7 +14,7 @@ from monitor.settings import EngineSettings
 from monitor.store.recorder import INTERVALS_BETWEEN_SNAPSHOTS
 from monitor.stream import Stream
 from monitor.timeline import Intervals
-from monitor.ward import Ward, timed, load_kernels
+from monitor.ward import Ward, load_kernels, timed
 
 STREAMS, SECONDS = 10_000, 25
 SETTINGS = EngineSettings()

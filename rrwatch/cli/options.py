@@ -11,7 +11,7 @@ ConfigOption = Annotated[
     list[str] | None,
     typer.Option(
         metavar="NAME_OR_FILE",
-        help="A preset (bedside, paper, wearable, complexity) or a TOML file. Repeat it for layers.",
+        help="A preset (bedside, paper, wearable, complexity) or a TOML file. Repeat for layers.",
     ),
 ]
 BeatsOption = Annotated[
