@@ -8,10 +8,10 @@ import numpy as np
 from monitor.arrays import Bools, Floats
 from monitor.labelling.families import JOIN_BELOW
 from monitor.labelling.traces import POINTS, distance, level_taps, read_trace
+from monitor.recent_leads import MOST_LEADS
 from monitor.store.channels import identity, millivolts
 from monitor.store.reader import StoreReader, Strip
 
-MOST_LEADS = 2
 CHUNK_S = 600.0  # of samples in memory at a time
 MARGIN_S = 0.5  # a trace reaches less far from its beat
 

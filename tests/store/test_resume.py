@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from adapters.simulator import Patient, simulate
 from monitor.feed import Beats, Gap, Message, Signal
 from monitor.live.controls import acknowledge
 from tests.made import paroxysm
@@ -39,6 +40,21 @@ async def test_restarts_change_no_window_and_no_alert(tmp_path, monkeypatch, win
     assert {event.get("kind") for event in events} >= {"af", "poor_signal"}
     for what in ("beats", "windows", "gaps"):
         assert exported(tmp_path / "cut.db", what) == exported(tmp_path / "whole.db", what)
+
+
+@pytest.mark.parametrize("beats", ["all", "normal"])
+async def test_a_window_that_is_read_back_from_the_store_goes_by_the_labels(
+    tmp_path, monkeypatch, beats
+):
+    monkeypatch.setattr("monitor.sliding_window.LONGEST_IN_SNAPSHOT", 0)
+    rr_ms = simulate("", Patient(ectopic_share=0.15), 1200, seed=1).rr_ms
+    messages, measures = [*map(message, np.array_split(rr_ms, 7))], {"window": 300, "beats": beats}
+    undisturbed = await play(tmp_path / "whole.db", Script(*messages), measures=measures)
+    events = []
+    for each in messages:
+        events += await play(tmp_path / "cut.db", Script(each), measures=measures)
+    assert measured(events) == measured(undisturbed)
+    assert [each["ectopic_share"] for each in events if each["type"] == "window"][-1] > 0.08
 
 
 async def test_new_settings_keep_the_window_full_and_the_alert_open(tmp_path):
