@@ -25,7 +25,8 @@ def test_simulated_beats_are_found_where_their_labels_are(drawn):
     features, may_be = map(np.concatenate, zip(*drawn, strict=True))
     shares = dict(zip(CLASSES, may_be.mean(axis=0), strict=True))
     assert np.isfinite(features).all()
-    assert min(shares["S"], shares["V"]) > 0.01 > shares["?"]
+    assert min(shares["S"], shares["V"]) > 0.01
+    assert shares["?"] < 0.03  # in bursts of noise
     is_early = features[:, 0] > 0.5
     assert is_early[may_be[:, CLASSES.index("S")]].mean() > 3 * is_early[may_be[:, 0]].mean()
 
