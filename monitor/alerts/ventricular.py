@@ -12,6 +12,10 @@ from monitor.feed import Arrest, Signal
 
 KIND = "ventricular_tachycardia"
 MOST_BEATS = 32
+# Movement passes for a run too. So in a poor signal one must be this many times as long, and even:
+# its longest interval within this ratio of its shortest.
+LONGER_IF_POOR, EVEN_RATIO = 2, 1.5
+RING = LONGER_IF_POOR * MOST_BEATS
 BRIDGED_S = 1.5  # a run goes on across a break that leaves no more than this between its beats
 
 
@@ -24,7 +28,7 @@ def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: Field
         if not state.enabled or not (beat.from_ecg or state.is_open):
             continue
         _follow(state, beat)
-        if state.run >= state.beats and beat.label == VENTRICULAR and _is_fast(state):
+        if beat.label == VENTRICULAR and _is_tachycardia(state, beat.suspended):
             state.fast_s = beat.time_s
             return i
         if state.is_open and beat.time_s - state.fast_s >= state.clear_hold_s:
@@ -40,17 +44,23 @@ def _follow(state: Fields, beat: Fields) -> None:
     is_broken = beat.after_gap and beat.time_s - beat.rr_ms / 1000 - state.last_s > BRIDGED_S
     if state.label != VENTRICULAR or is_broken:
         state.run, state.start_s = 0, beat.time_s
-    state.recent_ms[state.run % MOST_BEATS] = beat.rr_ms
+    state.recent_ms[state.run % RING] = beat.rr_ms
     state.run, state.label, state.last_s = state.run + 1, beat.label, beat.time_s
 
 
 @rule_kernel
-def _is_fast(state: Fields) -> bool:
-    total_ms = 0.0
-    for back in range(1, state.beats):
-        total_ms += state.recent_ms[(state.run - back) % MOST_BEATS]
-    state.rate_bpm = 60_000 * (state.beats - 1) / total_ms
-    return bool(state.rate_bpm > state.limit_bpm)
+def _is_tachycardia(state: Fields, is_poor: bool) -> bool:
+    beats = state.beats * LONGER_IF_POOR if is_poor and not state.is_open else state.beats
+    if state.run < beats:
+        return False
+    total_ms, shortest_ms, longest_ms = 0.0, np.inf, 0.0
+    for back in range(1, beats):
+        rr_ms = state.recent_ms[(state.run - back) % RING]
+        total_ms += rr_ms
+        shortest_ms, longest_ms = min(shortest_ms, rr_ms), max(longest_ms, rr_ms)
+    state.rate_bpm = 60_000 * (beats - 1) / total_ms
+    is_even = beats == state.beats or longest_ms < EVEN_RATIO * shortest_ms
+    return bool(is_even and state.rate_bpm > state.limit_bpm)
 
 
 class VentricularRule(KernelRule):
@@ -75,7 +85,7 @@ class VentricularRule(KernelRule):
         last_s=0.0,
         fast_s=0.0,
         rate_bpm=0.0,
-        recent_ms=np.zeros(MOST_BEATS),  # a ring
+        recent_ms=np.zeros(RING),
     )
     next_turn = staticmethod(_next_turn)
 

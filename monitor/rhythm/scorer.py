@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats, Singles
 from monitor.batch import BEAT, FieldArray, StateTable, record
@@ -17,6 +18,10 @@ from monitor.rhythm.features import (
 )
 from monitor.rhythm.network import N_OUTPUTS, RhythmWeights, advance, load_weights, new_memory
 
+# The network can take a fast, even rhythm with a few stray beats for AF. So the log-odds have a
+# ceiling, which rises with the median of the latest changes of interval.
+RECENT_CHANGES = 9
+EVEN_STEPS, EVEN_CEILING, CEILING_PER_STEP = 30, -0.5, 0.2
 # A chance of one in three. To keep a premature beat harms a measure more than to lose a normal one.
 PREMATURE_ABOVE = -0.7
 
@@ -69,6 +74,20 @@ def _score(
                 memory = (state.units[k], state.cell[k])
                 advance(embed[k], gates[k], read_out[k], features, *memory, scratch, outputs)
                 af, premature = af + outputs[0] / members, premature + outputs[1] / members
+            if af > EVEN_CEILING:
+                af = min(af, _ceiling(state.steps, state.n_beats[0]))
             beat.af_log_odds, is_premature = af, premature > PREMATURE_ABOVE
         if beat.label == UNLABELLED:
             beat.label = PREMATURE if is_premature else NORMAL
+
+
+@kernel
+def _ceiling(steps: NDArray[np.int32], n_beats: int) -> float:
+    count, median = min(RECENT_CHANGES, max(n_beats - 1, 1)), 0
+    for lag in range(count):
+        change, smaller = abs(steps[lag] - steps[lag + 1]), 0
+        for other in range(count):
+            smaller += abs(steps[other] - steps[other + 1]) < change
+        if smaller <= count // 2:
+            median = max(median, change)
+    return EVEN_CEILING + CEILING_PER_STEP * max(median - EVEN_STEPS, 0)

@@ -7,7 +7,7 @@ import rrwatch
 from benchmarks import alarms
 from monitor.beat_labels import codes_of
 from monitor.events import to_dict
-from monitor.feed import Arrest, Beats, Gap
+from monitor.feed import Arrest, Beats, Gap, Signal
 from tests.alone import Alone
 from tests.labels.hearts import beat_times_s, events, labels, leads, with_pulse
 from tests.support import shared
@@ -58,6 +58,16 @@ def test_five_fast_ventricular_beats_raise_it_at_the_fifth_and_date_it_from_the_
 )
 def test_it_takes_five_in_a_row_at_over_100_a_minute(script, run_s, is_raised):
     assert bool(alerts(labelled(script, run_s=run_s))) == is_raised
+
+
+@pytest.mark.parametrize(
+    ("count", "unevenness", "is_raised"), [(10, 0.1, True), (9, 0.1, False), (30, 0.25, False)]
+)
+def test_in_a_poor_signal_it_takes_a_long_and_even_run(count, unevenness, is_raised):
+    rr_ms = 350 * (1 + unevenness * (-1) ** np.arange(count))
+    run = Beats(rr_ms, from_ecg=True, label=codes_of("V" * count))
+    assert alerts(labelled("NNNN"), run)
+    assert bool(alerts(labelled("NNNN"), Signal("poor", "noise"), run)) == is_raised
 
 
 def test_a_revised_label_counts_as_revised():

@@ -1,5 +1,7 @@
 """Slow, obvious versions of the rhythm rule's kernels."""
 
+from statistics import median_high
+
 import numpy as np
 
 
@@ -74,6 +76,12 @@ def log_odds(rr_ms, weights):
         hidden = sigmoid(show) * np.tanh(cell)
         out.append(layer(weights.read_out, hidden)[0])
     return np.array(out)
+
+
+def ceilings(rr_ms):
+    changes = abs(np.diff(np.round(1000 * np.log(np.array(rr_ms) / 800))))
+    medians = [median_high(changes[:n][-9:]) if n else 0 for n in range(len(rr_ms))]
+    return -0.5 + 0.2 * np.maximum(np.array(medians) - 30, 0)
 
 
 def changes(log_odds, time_s, settings):

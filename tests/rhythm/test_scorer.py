@@ -24,16 +24,20 @@ def test_features_match_the_naive_ones():
     np.testing.assert_allclose(fast, naive.features(mixed()), atol=1e-5)
 
 
-def test_log_odds_are_the_mean_of_textbook_lstms():
+def test_log_odds_are_the_mean_of_textbook_lstms_below_their_ceiling():
     weights = load_weights()
     each = [naive.log_odds(mixed(), weights.member(k)) for k in range(len(weights.embed))]
-    np.testing.assert_allclose(score(mixed()), np.mean(each, axis=0), atol=0.01)
+    expected = np.minimum(np.mean(each, axis=0), naive.ceilings(mixed()))
+    np.testing.assert_allclose(score(mixed()), expected, atol=0.01)
 
 
-@pytest.mark.parametrize("speed", [0.75, 1, 1.5])
-def test_an_even_rhythm_with_a_few_stray_beats_is_no_evidence_of_af(speed):
-    rr_ms = np.array([490, 492, 488, 300, 700, 491, 489, 490, 493, 490, 488, 490] * 20, float)
-    assert score(rr_ms * speed)[9:].max() < -0.5
+def test_even_intervals_are_no_evidence_of_af_whatever_the_network_says():
+    weights = load_weights()
+    weights.read_out[:, -1] = 1000
+    rr_ms = np.array([490, 492, 488, 300, 700, 491, 489, 490, 493, 490, 488, 490] * 5, float)
+    log_odds = RhythmScorer(weights).push(rr_ms, np.zeros(len(rr_ms), bool))
+    np.testing.assert_allclose(log_odds, naive.ceilings(rr_ms))
+    assert log_odds[9:].max() == -0.5
 
 
 @given(

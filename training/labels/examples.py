@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,12 @@ from monitor.labelling.features import N_SHAPE, N_TIMING
 from monitor.labelling.labeller import BeatDescriber
 from monitor.labelling.network import CLASSES
 from monitor.recent_leads import MOST_LEADS, RecentLeads
-from training.fitting import FitJob
 from training.labels import clips
 from training.labels.clips import LabelClip
 from training.records import LabelledRecord, read_noises
+
+if TYPE_CHECKING:
+    from training.fitting import FitJob  # it loads torch
 
 # How many clips are drawn of each database, and simulated, for each fold.
 CLIPS = {
@@ -40,7 +42,7 @@ class LabelExamples(NamedTuple):
     """A column for each of `CLASSES`."""
 
 
-def draw_clips(job: FitJob, records: list[LabelledRecord], seed: int) -> Iterator[LabelClip]:
+def draw_clips(job: "FitJob", records: list[LabelledRecord], seed: int) -> Iterator[LabelClip]:
     rng, noises = np.random.default_rng(seed), read_noises(job.data)
     for database, count in CLIPS.items():
         for whole, times in _shared_out(records, database, job.scaled(count), job.data):
