@@ -7,6 +7,7 @@ cross-validate` runs the same parts with models that have not seen the record at
 """
 
 import argparse
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
@@ -74,7 +75,8 @@ def beats(bench: Bench) -> None:
 
 def normal_intervals(bench: Bench) -> None:
     def measured(record: Recording, rr_ms: Floats, correct: bool = True) -> list[float]:
-        rmssd_ms = rrwatch.hrv(record, correct, keep_af=True)["rmssd_ms"]
+        with warnings.catch_warnings(action="ignore"):  # dense ectopy leaves no spectrum
+            rmssd_ms = rrwatch.hrv(record, correct, keep_af=True)["rmssd_ms"]
         return [rrwatch.amse(rr_ms), rrwatch.apmse(rr_ms), rmssd_ms]
 
     errors = []

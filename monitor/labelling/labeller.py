@@ -17,8 +17,8 @@ from monitor.rhythm.features import LONGEST_MS, SHORTEST_MS, describe_all, new_f
 from monitor.rhythm.network import RhythmWeights, advance_all, new_memory
 
 CODES = codes_of(CLASSES)
-# Ventricular beats are more common in the training clips than in patients.
-PRIOR_LOG_ODDS = np.array([-0.4 * (label == "V") for label in CLASSES], np.float32)
+# Ectopic beats are more common in the training clips than in patients.
+PRIOR_LOG_ODDS = np.array([{"S": -0.7, "V": -0.6}.get(each, 0) for each in CLASSES], np.float32)
 
 shipped_weights = cache(load_weights)
 
