@@ -75,9 +75,9 @@ def beats(bench: Bench) -> None:
 
 def normal_intervals(bench: Bench) -> None:
     def measured(record: Recording, rr_ms: Floats, correct: bool = True) -> list[float]:
-        with warnings.catch_warnings(action="ignore"):  # dense ectopy leaves no spectrum
+        with warnings.catch_warnings(action="ignore"):  # dense ectopy leaves some undefined
             rmssd_ms = rrwatch.hrv(record, correct, keep_af=True)["rmssd_ms"]
-        return [rrwatch.amse(rr_ms), rrwatch.apmse(rr_ms), rmssd_ms]
+            return [rrwatch.amse(rr_ms), rrwatch.apmse(rr_ms), rmssd_ms]
 
     errors = []
     for path in bench.records("svdb"):
