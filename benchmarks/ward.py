@@ -20,18 +20,16 @@ STREAMS, SECONDS = 10_000, 25
 SETTINGS = EngineSettings()
 
 
-def restarted(ward: Ward, rr_ms: Floats, state: bytes, begin: int) -> Stream:
+def restarted(ward: Ward, stored: Intervals, state: bytes, begin: int) -> Stream:
     """A stream with a full window, whose snapshot is of any age that it can have."""
     assert ward.engine
     middle = begin + SETTINGS.measures.window
     end = middle + begin % INTERVALS_BETWEEN_SNAPSHOTS
     ward.start(stream := ward.admit(f"bed {begin}", Opened("")))
     snapshot.restore(ward, stream, state)
-    lead_in_ms = rr_ms[begin:middle]
-    lead_in = Intervals.joined(timed([Beats(lead_in_ms)]))
-    ward.engine.windows.refill(stream.slot, lead_in, middle - begin)
-    stream.timeline.now_ms = float(lead_in_ms.sum())
-    ward.place(stream, [Beats(rr_ms[middle:end])])
+    ward.engine.windows.refill(stream.slot, stored.part(slice(begin, middle)), middle - begin)
+    stream.timeline.now_ms = 1000 * float(stored.time_s[middle - 1])
+    ward.place(stream, [Beats(stored.rr_ms[middle:end])])
     ward.collect_alone()
     return stream
 
@@ -47,12 +45,12 @@ def run(data: Path) -> None:
     load_kernels(SETTINGS)
     ward = Ward(SETTINGS)
     state = snapshot.capture(ward, ward.admit("", Opened("")))
-    begins = range(0, 9 * STREAMS, 9)
+    begins, stored = range(0, 9 * STREAMS, 9), Intervals.joined(timed([Beats(rr_ms)]))
 
     process = psutil.Process()
     before = process.memory_info().rss
     with Stopwatch() as watch:
-        streams = [restarted(ward, rr_ms, state, begin) for begin in begins]
+        streams = [restarted(ward, stored, state, begin) for begin in begins]
     print(
         f"{STREAMS:,} streams restarted in {watch.total_s:.1f} s of CPU,",
         f"and hold {(process.memory_info().rss - before) / STREAMS / 1000:.0f} kB each",

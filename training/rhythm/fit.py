@@ -98,11 +98,12 @@ def _stream(
     while True:
         is_cold = rng.random() < COLD_START_SHARE
         while is_cold and rng.random() < STRIP_SHARE:
-            rr_ms, *truths = (column[:STEP_BEATS] for column in sampler.strip())
+            strip = sampler.strip()
+            rr_ms, truths = strip.rr_ms[:STEP_BEATS], np.transpose(strip[1:])[:STEP_BEATS]
             features = np.zeros((STEP_BEATS, N_FEATURES), np.float32)
             labels = np.full((STEP_BEATS, N_OUTPUTS), np.nan, np.float32)  # the padding has none
             features[: len(rr_ms)] = describe_all(rr_ms, *new_feature_state())
-            labels[: len(rr_ms)] = np.transpose(truths)
+            labels[: len(rr_ms)] = truths
             yield features, labels, True
         if is_cold:
             state = new_feature_state()
