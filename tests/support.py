@@ -92,3 +92,8 @@ def parse_events(text, kind=None):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def without_ectopic_share(events):
+    """It goes by a record's own labels, which no wire format carries."""
+    return [{key: each[key] for key in each if key != "ectopic_share"} for each in events]

@@ -56,7 +56,9 @@ def _next_turn(beats: FieldArray, windows: FieldArray, start: int, states: Field
                     log_odds += state.atrial_weight * weigh_p_waves(state.p_waves, no_p, beat.rr_ms)
                 is_turn |= decide(state.no_p_waves, no_p, beat.time_s, False)
             # The model sees a minute or two; a drop says that the last half hour looks like AF too.
-            if not state.has_ectopy:
+            # Ectopy makes a drop and hides P waves alike, so the two do not add up to raise AF.
+            # The ectopic share has no say here: a record's own labels must not move its alerts.
+            if state.irregular_rhythm.on or not with_ecg:
                 log_odds += state.apmse_weight * state.apmse_drop.on
             is_turn |= decide(state.irregular_rhythm, log_odds, beat.time_s, with_ecg)
             if beat.window != NO_WINDOW:

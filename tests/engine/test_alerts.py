@@ -29,7 +29,7 @@ QUICK_RHYTHM = {
 }
 
 
-def judge(apmse, log_odds=None, rhythm=None, ectopic_share=0, **drop):
+def judge(apmse, log_odds=None, rhythm=None, from_ecg=False, **drop):
     """A beat and a 4 s window each second. Gives second, kind, state, evidence."""
     config = load_config(
         measures={"step": 1},
@@ -39,7 +39,7 @@ def judge(apmse, log_odds=None, rhythm=None, ectopic_share=0, **drop):
     beats, windows = np.zeros(len(apmse), BEAT), np.zeros(len(apmse), WINDOW)
     beats["time_s"] = windows["time_s"] = beats["window"] = second = np.arange(len(apmse))
     beats["rr_ms"], beats["trusted"], beats["af_log_odds"] = 1000, True, log_odds or NAN
-    windows["ectopic_share"] = ectopic_share
+    beats["from_ecg"] = from_ecg
     windows["start_s"], windows["middle_s"] = second - 4, second - 2
     windows["apmse"], windows["is_judged"] = apmse, True
     alerter, failures = Alerter(RULES), {}
@@ -109,14 +109,14 @@ def test_a_drop_tips_a_doubtful_rhythm_into_af():
     assert "af" in {change[1] for change in judge([0.2] * 30, doubtful, weight)}
 
 
-def test_a_drop_that_ectopy_explains_neither_raises_af_nor_holds_it_on():
-    def af_states(log_odds, ectopic_share):
-        changes = judge([0.2] * 30, log_odds, {"apmse_weight": 1.5}, ectopic_share)
+def test_beside_atrial_evidence_a_drop_holds_af_on_but_does_not_raise_it():
+    def af_states(apmse, log_odds):
+        changes = judge([apmse] * 30, log_odds, {"apmse_weight": 1.5}, from_ecg=True)
         return [state for _, kind, state, _ in changes if kind == "af"]
 
-    assert af_states([-0.5] * 30, 0.02) == []
-    assert af_states([3] * 5 + [-0.5] * 25, 0.02) == ["raised", "cleared"]
-    assert af_states([3] * 5 + [-0.5] * 25, 0.005) == ["raised"]
+    assert af_states(0.2, [-0.5] * 30) == []
+    assert af_states(0.2, [3] * 5 + [-0.5] * 25) == ["raised"]
+    assert af_states(0.8, [3] * 5 + [-0.5] * 25) == ["raised", "cleared"]
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,16 @@ from monitor.pace import MAX_SPEED
 from monitor.settings import IntervalSettings
 from monitor.timeline import Gathering, Intervals, Timeline
 from tests.mqtt.reader import eventually, reading
-from tests.support import free_port, parse_events, refusal, rrwatch, running, shared, wait_for
+from tests.support import (
+    free_port,
+    parse_events,
+    refusal,
+    rrwatch,
+    running,
+    shared,
+    wait_for,
+    without_ectopic_share,
+)
 
 MONITOR = ("--no-dashboard", "--no-store", "--step", 500, "--events")
 
@@ -125,8 +134,9 @@ async def test_a_record_gives_the_same_events_over_mqtt(broker, tmp_path, interv
         wait_for(lambda: len(received) >= len(wanted) and len(published()) >= len(wanted))
         monitor.terminate()
         assert monitor.wait() == 0
-    assert findings(events.read_text()) == wanted
-    assert sorted(published(), key=json.dumps) == sorted(wanted, key=json.dumps)
+    found = findings(events.read_text())
+    assert without_ectopic_share(found) == without_ectopic_share(wanted)
+    assert sorted(published(), key=json.dumps) == sorted(found, key=json.dumps)
     assert "subscribed to ward/#" in log.read_text()
     assert "not taken" not in log.read_text()
 

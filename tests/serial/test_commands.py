@@ -19,6 +19,7 @@ from tests.support import (
     running,
     shared,
     wait_for,
+    without_ectopic_share,
 )
 
 HEADLESS = ("--no-dashboard", "--no-store")
@@ -55,7 +56,7 @@ def test_a_pty_gives_the_same_windows_and_alerts_as_the_file(record, tmp_path):
         assert (playing.wait(PATIENCE_S), from_pty.returncode) == (0, 0), from_pty.stderr
     expected = judgements(from_file.stdout)
     assert "af" in [event.get("kind") for event in expected]
-    assert judgements(from_pty.stdout) == expected
+    assert without_ectopic_share(judgements(from_pty.stdout)) == without_ectopic_share(expected)
 
 
 def test_beats_prints_a_line_as_it_arrives_and_stops_cleanly(device, tmp_path):
