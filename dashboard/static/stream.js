@@ -1,12 +1,10 @@
-// The page of one stream: its banner, its values, its alerts, the replay's controls and the keyboard.
+// The page of one stream: its values, its alerts, the replay's controls and the keyboard.
 
-import { MONITOR, acknowledge, heading, isShowing, listAlerts, showBanner, showChips, showInBanner } from "./alerts.js";
+import { listAlerts } from "./alerts.js";
+import { showBedBanner } from "./bed_banner.js";
 import { poll, post } from "./connection.js";
-import { changeBed, openBed } from "./controls.js";
 import { CORRECTION_KEYS, cancelNoise } from "./corrections.js";
-import {
-  SYMBOLS, byId, capital, condition, duration, element, fixed, pauseWords, percent, plural, setText, showTags,
-} from "./display.js";
+import { byId, duration, element, fixed, percent, setText, showTags } from "./display.js";
 import { chooseAlert, keepEpisodesFresh, step } from "./episodes.js";
 import { change, home, place, watch, which } from "./place.js";
 import { soundFor } from "./sound.js";
@@ -25,34 +23,6 @@ const changeReplay = (body) => post(`/api/replay?${which}`, body);
 let isSeeking = false;
 let chartsAreDead = false;
 let addressTimer = null;
-
-function showState(stream, isRunning) {
-  const listed = isRunning ? stream.listed : stream.active.map((each) => ({ ...each, is_news: false }));
-  const alert = listed.find(isShowing);
-  if (alert) {
-    const since = `${alert.active ? "since" : "at"} ${place.times.text(alert.onset_s)}`;
-    const state = stream.stale && `Stream: ${condition(stream)}`; // a bare "Ended" would seem to be the alert's
-    const words = [capital([alert.evidence, since].filter(Boolean).join(", ")), state];
-    showInBanner(alert, words.filter(Boolean).join(" · "));
-  } else if (stream.state === "failed") {
-    showBanner(condition(stream), stream.detail, "technical");
-  } else if (stream.alerts_paused_s) {
-    showBanner(condition(stream), stream.active.map(heading).join(" · "));
-  } else if (stream.fill < 1 && !stream.stale) {
-    const progress = `${stream.beat.toLocaleString()} of ${stream.window.toLocaleString()} beats`;
-    showBanner(condition(stream), `${progress}. The entropy values are provisional.`);
-  } else {
-    showBanner(condition(stream), stream.vacant ? capital(stream.detail) : stream.stale ? "" : "No alert is on");
-  }
-  showChips(listed.filter((each) => each !== alert));
-  // The button takes only the kind of alert that it stands beside. The next then comes forward.
-  const ofThatKind = listed.filter((each) => each.kind === alert?.kind);
-  const isWaiting = isRunning && alert && !alert.acknowledged;
-  Object.assign(byId("acknowledge"), { hidden: !isWaiting, onclick: () => acknowledge(ofThatKind) });
-  Object.assign(byId("fill"), { value: stream.fill, hidden: Boolean(alert) || stream.fill >= 1 || stream.state === "ended" });
-  byId("paused").hidden = !stream.alerts_paused_s;
-  setText(byId("paused-words"), `${pauseWords(stream)}. They are still recorded, but stay silent and out of the banner.`);
-}
 
 function showValues(values, title, note, isStale = false) {
   setText(byId("values-title"), title);
@@ -126,18 +96,9 @@ function showReplay({ replay, now_s: nowS }) {
   if (!isSeeking) Object.assign(byId("seek"), { min: replay.span_s[0], max: replay.span_s[1] ?? nowS, value: nowS });
 }
 
-function showElsewhere(alerts, name) {
-  const others = alerts.filter((alert) => isShowing(alert) && alert.stream !== name);
-  const own = others.find((alert) => alert.stream === MONITOR);
-  const news = own && others[0].priority !== "high" ? own.title : `${plural(others.length, "alert")} elsewhere`;
-  byId("ward-link").className = others.length ? `button alerting ${others[0].priority}` : "button";
-  setText(byId("ward-link"), others.length ? `← Ward ${SYMBOLS[others[0].priority]} ${news}` : "← Ward");
-}
-
 function showHeader(stream, isRunning) {
   setText(byId("title"), stream.label || stream.name);
   setText(byId("subtitle"), [stream.patient, stream.label && stream.name].filter(Boolean).join(" · "));
-  document.title = `${stream.label || stream.name} · rrwatch`;
   showTags(byId("tags"), stream);
   setText(byId("rate-name"), stream.optical ? "Pulse rate" : "Heart rate");
   setText(byId("interval-name"), stream.optical ? "Pulse interval" : "RR interval");
@@ -182,10 +143,9 @@ function show({ stream, is_running: isRunning, alerts }) {
     review(Number.parseFloat(opening.get("at")), opening.get("alert"));
     change({ reviewing: opening.get("view") !== "monitor" });
   }
-  showState(stream, isRunning);
+  showBedBanner(stream, isRunning, alerts);
   showPlace();
   showReplay(stream);
-  showElsewhere(alerts, isRunning ? stream.name : null);
   const link = (anchor, alert) => {
     anchor.href = "#";
     anchor.onclick = (event) => {
@@ -246,8 +206,6 @@ byId("show-review").onclick = () => {
   change({ reviewing: true });
 };
 for (const button of document.querySelectorAll(".back-to-now")) button.onclick = backToNow;
-byId("show-bed").onclick = () => openBed(place.stream);
-byId("resume").onclick = () => changeBed(place.stream, { pause_s: 0 });
 offerTimeChoice(() => change({ times: new Times(place.stream.origin) }));
 watch(["momentS", "reviewing", "times"], showPlace);
 watch(["momentS", "reviewing", "chosen"], keepInAddress);
