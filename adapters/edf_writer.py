@@ -13,12 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.alerts.af import dating_uncertainty_s
 from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.feed import Channel
 from monitor.store.channels import StoredChannel
 from monitor.store.reader import StoredRecording, StoreReader, resampled
 from monitor.store.verdicts import merged
+from monitor.wording import give_or_take
 
 LOWEST, HIGHEST = -32768, 32767
 STEPS = HIGHEST - LOWEST
@@ -124,7 +126,9 @@ class EdfWriter:
             notes += [(from_s, to_s, text) for from_s, to_s in own_s if to_s - from_s > 0.1]
         for episode in self._reader.episodes(self._recording):
             verdict = f" ({episode.judgement})" if episode.verdict else ""
-            notes.append((episode.onset_s, episode.end_s, episode.kind + verdict))
+            doubt_s = dating_uncertainty_s(episode.events[0]) if episode.events else 0.0
+            doubt = f", onset{give_or_take(doubt_s)}" if doubt_s else ""
+            notes.append((episode.onset_s, episode.end_s, episode.kind + verdict + doubt))
         for start_s, stop_s, text in sorted(notes):
             if stop_s >= self.start_s:
                 onset_s = max(start_s, self.start_s)

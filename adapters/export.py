@@ -11,13 +11,16 @@ from typing import Any, TextIO
 import numpy as np
 
 from adapters.edf_writer import no_waveform
-from adapters.spreadsheet import as_text, csv_lines
+from adapters.spreadsheet import as_cell, as_text, csv_lines, table_lines
+from monitor.arrays import Floats
 from monitor.beat_labels import letters
 from monitor.errors import InputError
 from monitor.feed import Waveform
+from monitor.scoring.beats import within
 from monitor.store.channels import StoredChannel, identity
 from monitor.store.reader import StoredRecording, StoreReader
-from monitor.timeline import Intervals
+from monitor.store.verdicts import Episode, merged
+from monitor.timeline import Intervals, wall_time
 from monitor.trends import chosen_trends
 
 log = logging.getLogger("rrwatch")
@@ -40,8 +43,7 @@ def export_csv(
         file.writelines(_waveform(reader, recordings, channel))
     else:
         table = partial(_beats, with_labels=with_labels) if what == "beats" else TABLES[what]
-        rows = ([_cell(value) for value in row] for row in table(reader, recordings))
-        file.writelines(csv_lines(rows))
+        file.writelines(table_lines(table(reader, recordings)))
 
 
 def _has_repeats(recordings: list[StoredRecording]) -> bool:
@@ -127,7 +129,7 @@ def _sample_cells(part: Waveform) -> list[object]:
     scale, offset = part.channel.scale, part.channel.offset
     if scale and (scale, offset) != (1, 0):  # scaling leaves specks, as in 0.14499999999999957
         levels = levels.round(9 - math.floor(math.log10(abs(scale)))) + 0.0
-    cells: list[object] = np.array([*map(_cell, levels.tolist())], object)[ranks].tolist()
+    cells: list[object] = np.array([*map(as_cell, levels.tolist())], object)[ranks].tolist()
     return cells
 
 
@@ -148,8 +150,10 @@ def _windows(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
         *curves,
         "notes",
         *RHYTHM,
+        *("at", "in_af", "af_alert_on"),
     ]
     for recording in recordings:
+        in_af_s, alerting_s = _af_spans_s(reader.episodes(recording))
         for window in reader.windows(recording):
             padding = np.full(scales - len(window.mse), np.nan)
             yield [
@@ -163,19 +167,35 @@ def _windows(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
                     [*window.flags, *(f"{key}: {why}" for key, why in window.undefined.items())]
                 ),
                 *(getattr(window, name) for name in RHYTHM),
+                wall_time(recording.origin, window.time),
+                # A window's last interval ends at its time, and an alert is known after a beat.
+                bool(within(np.array(window.time - 1e-6), in_af_s)),
+                bool(within(np.array(window.time), alerting_s)),
             ]
+
+
+def _af_spans_s(episodes: list[Episode]) -> tuple[Floats, Floats]:
+    """When there was AF, in hindsight and by people's verdicts; and when its alert was on."""
+    af = [episode for episode in episodes if episode.kind == "af"]
+    alerting_s = [
+        (each.events[0].time, next((e.time for e in each.events if e.state == "cleared"), math.inf))
+        for each in af
+        if each.events
+    ]
+    return merged([each.span_s for each in af if each.judgement != "reject"]), merged(alerting_s)
 
 
 def _alerts(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows:
     what, when = ("id", "kind", "state"), ("beat", "time_s", "since_s")
     how = ("priority", "evidence", "detail", "at", "optical", "cut_short", "stale")
-    yield ["stream", "recording", *what, *when, *how]
+    yield ["stream", "recording", *what, *when, *how, "since_uncertainty_s"]
     for recording in recordings:
         for alert in reader.alerts(recording.id):
             yield [
                 *(alert.stream, recording.id, alert.id, alert.kind, alert.state, alert.beat),
                 *(alert.time, alert.since, alert.priority, " ".join(alert.evidence)),
                 *(alert.detail, alert.at, alert.optical, alert.cut_short, alert.stale),
+                alert.since_uncertainty_s,
             ]
 
 
@@ -233,7 +253,7 @@ def _episodes(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows
 
     when = ("onset_s", "end_s", "duration_s", "open", "onset_at")
     what = ("priority", "mean_rate_bpm", "evidence", "verdict", "note", "cut_short")
-    yield ["stream", "recording", "id", "kind", *when, *what]
+    yield ["stream", "recording", "id", "kind", *when, *what, "onset_uncertainty_s"]
     for recording in recordings:
         holter = Holter(reader, recording)
         for episode in holter.episodes:
@@ -241,9 +261,10 @@ def _episodes(reader: StoreReader, recordings: list[StoredRecording]) -> CsvRows
             yield [
                 *(recording.stream, recording.id, episode.id, episode.kind, onset_s, end_s),
                 *(round(episode.length_s, 6), episode.is_open, holter.wall_time(onset_s)),
-                *(episode.priority, round(holter.episode_rate_bpm(episode), 1)),
+                episode.priority,
+                round(holter.episode_rate_bpm(episode.kind, onset_s, end_s), 1),
                 *(" ".join(episode.evidence), episode.judgement, episode.note),
-                episode.was_cut_short,
+                *(episode.was_cut_short, episode.onset_uncertainty_s),
             ]
 
 
@@ -262,11 +283,3 @@ TABLES: dict[str, Callable[[StoreReader, list[StoredRecording]], CsvRows]] = {
     "corrections": _corrections,
 }
 EXPORTS = (*TABLES, "waveform")
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else repr(value).removesuffix(".0")
-    if isinstance(value, bool):
-        return str(value).lower()
-    return as_text(value) if isinstance(value, str) else value

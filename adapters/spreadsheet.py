@@ -1,6 +1,7 @@
 """Writes CSV in which users' text stays in its cell, and stays text in a spreadsheet."""
 
 import csv
+import math
 import re
 from collections.abc import Iterable, Iterator
 from types import SimpleNamespace
@@ -13,6 +14,19 @@ FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
 def as_text(text: str) -> str:
     """`text`, with an apostrophe before anything that a spreadsheet would take for a formula."""
     return FORMULA_START.sub(r"\1'", text)
+
+
+def as_cell(value: object) -> object:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    if isinstance(value, bool):
+        return str(value).lower()
+    return as_text(value) if isinstance(value, str) else value
+
+
+def table_lines(rows: Iterable[Iterable[object]]) -> Iterator[str]:
+    """Of any values. NaN leaves its cell empty."""
+    return csv_lines([as_cell(value) for value in row] for row in rows)
 
 
 def csv_lines(rows: Iterable[Iterable[object]]) -> Iterator[str]:

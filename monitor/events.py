@@ -65,6 +65,8 @@ class AlertEvent(_Event, tag="alert"):
     """Of a kind that is not built in, so that it can be shown without its rule."""
     cut_short: bool = False
     """It cleared because its recording ended, and not because its cause did."""
+    since_uncertainty_s: float | None = None
+    """How far to either side of `since` the change may lie, where a window of beats dates it."""
 
 
 class BeatEvent(_Event, tag="beat"):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any, Literal
 
+from monitor.alerts.af import dating_uncertainty_s
 from monitor.alerts.arrest import ArrestRule
 from monitor.alerts.register import STALE, AlertChange, AlertRegister
 from monitor.beat_labels import UNLABELLED
@@ -98,6 +99,8 @@ class Stream:
         alert = self.alerts.event(change, beat, time_s)
         alert.at, alert.optical = wall_time(origin, time_s), optical
         alert.title = alert.title or self.settings.own_titles().get(alert.kind, "")
+        if alert.state != "updated":
+            alert.since_uncertainty_s = dating_uncertainty_s(alert) or None
         if self._unix_now:
             alert.paused = self._unix_now() < self.paused_until_unix
             # Stream time may stand still through an outage, so only the wall clock has its length.

@@ -46,3 +46,11 @@ def clock(time_s: float) -> str:
     """Stream time as hours, minutes and seconds: 10:00:40."""
     minutes, seconds = divmod(int(max(time_s, 0)), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def give_or_take(uncertainty_s: float) -> str:
+    """To follow a time: " ± 56 min". Empty for a time that is exact."""
+    if not uncertainty_s:
+        return ""
+    amount, unit = (uncertainty_s / 60, "min") if uncertainty_s >= 90 else (uncertainty_s, "s")
+    return f" ± {amount:,.0f} {unit}"

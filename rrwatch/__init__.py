@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from rrwatch.measures import *  # noqa: F403
     from rrwatch.monitoring import Monitor
     from rrwatch.records import read
+    from rrwatch.summarizing import summarize, summary_table
 
 __all__ = [
     "Engine",
@@ -56,6 +57,8 @@ __all__ = [
     "sampen",
     "shuffled",
     "smallest_scale",
+    "summarize",
+    "summary_table",
     "white_noise",
 ]
 
@@ -66,6 +69,7 @@ _MODULES = (
     "rrwatch.engine",
     "rrwatch.records",
     "rrwatch.accuracy.evaluation",
+    "rrwatch.summarizing",
     "rrwatch.monitoring",
 )
 

@@ -1,8 +1,10 @@
 """Simulated records, and files made from them, so that a plain clone can test everything."""
 
+import edfio
 import numpy as np
 import wfdb
 
+from adapters.ecg_simulator import simulate_ecg
 from adapters.simulator import Patient, simulate
 
 AF_BEATS = (3000, 6000)
@@ -31,3 +33,14 @@ def write_wfdb(folder, name, recording):
     )
     (folder / f"{name}.hea").write_text(f"{name} 0 1000 0\n")
     return folder / name
+
+
+def write_edf(folder):
+    """Seven minutes of ECG, with AF in the middle."""
+    made = paroxysm(500, af_beats=((150, 350),))
+    samples = simulate_ecg(made.time_s, 250, af_spans_s=made.af_spans_s)
+    signal = edfio.EdfSignal(
+        samples[: len(samples) // 250 * 250], 250, label="ECG", physical_dimension="mV"
+    )
+    edfio.Edf([signal]).write(folder / "night.edf")
+    return folder / "night.edf"

@@ -229,7 +229,8 @@ class WfdbRecord:
         edges_s = np.append(starts_s, max(end_s, starts_s[-1]))
         is_reviewed = labels != UNREVIEWED_LABEL
         reviewed_spans_s = None if is_reviewed.all() else edges_s[runs(is_reviewed)]
-        return edges_s[runs(labels == AF_LABEL)], reviewed_spans_s, f", rhythm from .{annotator}"
+        words = f"; rhythm labels to compare with in .{annotator}"
+        return edges_s[runs(labels == AF_LABEL)], reviewed_spans_s, words
 
     def _check_beats(self, file: Document, samples: Ints) -> None:
         if len(samples) < 2:

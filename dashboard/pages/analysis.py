@@ -21,14 +21,23 @@ from dashboard.charts import style
 from dashboard.templating import standalone_page
 from monitor.arrays import Floats
 
-# Each colour has a marker of its own, so that traces differ by more than colour.
+
+class Look(NamedTuple):
+    """Each colour has a marker and a dash of its own, so that it can be told in grey too."""
+
+    colour: str
+    marker: str
+    symbol: str
+    dash: tuple[int, ...]
+
+
 LOOKS = (
-    (style.AMSE, "circle", "●"),
-    (style.BETA, "square", "■"),
-    (style.APMSE, "triangle", "▲"),
-    (style.AMIE, "diamond", "◆"),
-    (style.REFERENCE, "inverted_triangle", "▼"),
-    (style.INTERVAL, "star", "★"),
+    Look(style.AMSE, "circle", "●", ()),
+    Look(style.BETA, "square", "■", (8, 3)),
+    Look(style.APMSE, "triangle", "▲", (2, 3)),
+    Look(style.AMIE, "diamond", "◆", (8, 3, 2, 3)),
+    Look(style.REFERENCE, "inverted_triangle", "▼", (4, 6)),
+    Look(style.INTERVAL, "star", "★", (14, 4)),
 )
 MAX_MARKED_POINTS = 60
 
@@ -39,6 +48,8 @@ class Curve(NamedTuple):
     y: Floats
     se: Floats | None = None
     point_labels: Sequence[str] = ()
+    group: str | None = None
+    """The traces of one group look alike."""
 
 
 class Graph(NamedTuple):
@@ -51,12 +62,10 @@ class Graph(NamedTuple):
     y_limits: tuple[float, float] | None = None
 
     @property
-    def keys(self) -> list[tuple[str, str, str]]:
-        """The colour, symbol and label of each trace, where there are few enough to tell apart."""
-        if self.categories or len(self.traces) > len(LOOKS):
-            return []
-        pairs = zip(LOOKS, self.traces, strict=False)
-        return [(colour, symbol, trace.label) for (colour, _, symbol), trace in pairs]
+    def looks(self) -> dict[str, Look]:
+        """By group, or else by trace. It is empty if they are too many to tell apart."""
+        names = dict.fromkeys(trace.group or trace.label for trace in self.traces)
+        return dict(zip(names, LOOKS, strict=False)) if len(names) <= len(LOOKS) else {}
 
 
 class Listing(NamedTuple):
@@ -87,8 +96,9 @@ def _plot(name: str, figure: Graph) -> Plot:
     plot = style.chart(name, x_range, y_range, min_border_right=24)
     style.add_axis(plot, "left", AdaptiveTicker(desired_num_ticks=5))
     _add_x_axis(plot, figure)
-    for index, trace in enumerate(figure.traces):
-        _draw(plot, figure, trace, index)
+    looks = figure.looks
+    for trace in figure.traces:
+        _draw(plot, figure, trace, looks.get(trace.group or trace.label, LOOKS[0]))
     return plot
 
 
@@ -99,7 +109,7 @@ def _add_x_axis(plot: Plot, figure: Graph) -> None:
         style.add_axis(plot, "below", ticker, grid=False, major_label_overrides=names)
     else:
         whole_numbers = AdaptiveTicker(desired_num_ticks=6, min_interval=1)
-        thousands = NumeralTickFormatter(format="0,0")
+        thousands = NumeralTickFormatter(format="0.[0]a")
         style.add_axis(plot, "below", whole_numbers, axis_label=figure.x_label, formatter=thousands)
 
 
@@ -109,16 +119,16 @@ def _shortened(name: str) -> str:
     return name if len(name) <= 14 else f"…{name[-13:]}"
 
 
-def _draw(plot: Plot, figure: Graph, trace: Curve, index: int) -> None:
+def _draw(plot: Plot, figure: Graph, trace: Curve, look: Look) -> None:
     is_crowded = len(figure.traces) > len(LOOKS)
-    colour, marker, _ = LOOKS[0 if is_crowded else index]
+    colour, marker, _, dash = look
     source = ColumnDataSource({"x": trace.x, "y": trace.y})
     if trace.se is not None:
         source.data.update(low=trace.y - trace.se, high=trace.y + trace.se)
         plot.add_glyph(source, Segment(x0="x", x1="x", y0="low", y1="high", line_color=colour))
     if not figure.categories:
         line = Line(x="x", y="y", line_color=colour, line_width=1 if is_crowded else 2)
-        line.update(line_alpha=0.7 if is_crowded else 1)
+        line.update(line_alpha=0.7 if is_crowded else 1, line_dash=list(dash))
         plot.add_glyph(source, line)
     is_marked = bool(figure.categories) or (
         np.isfinite(trace.y).sum() <= (1 if is_crowded else MAX_MARKED_POINTS)

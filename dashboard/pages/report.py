@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from datetime import UTC, datetime, timedelta
+from functools import partial
 from itertools import chain, zip_longest
 from typing import Any, NamedTuple
 
@@ -21,67 +21,23 @@ from dashboard.charts.printed import (
 from dashboard.templating import TEMPLATES
 from monitor.arrays import Floats
 from monitor.beat_labels import LABEL_TITLES
-from monitor.ectopy import SHORTEST_BIGEMINY, SHORTEST_RUN
-from monitor.holter import RATE_INTERVALS, Holter, Span
+from monitor.holter import RATE_INTERVALS, Holter, Span, UnreadableStretch
+from monitor.holter.clock import DAY_S, Clock
+from monitor.holter.ectopy import SHORTEST_BIGEMINY, SHORTEST_RUN
+from monitor.holter.findings import OFF, Finding, Occurrence
+from monitor.holter.windows import ENTROPIES, Windows, percentiles
 from monitor.measures.table import HRV_INDICES
 from monitor.paths import without_folders
 from monitor.scoring.beats import within
 from monitor.settings import OWN_KINDS
 from monitor.store.reader import StoredRecording, StoreReader
 from monitor.store.verdicts import Episode
-from monitor.trends import chosen_trends
-from monitor.wording import OPTICAL_NOTE, clock, evidence_in_words
+from monitor.wording import OPTICAL_NOTE, evidence_in_words, give_or_take
 
 MAX_EPISODE_STRIPS, MAX_EPISODE_ROWS, MAX_FAULT_ROWS = 40, 500, 25
+MAX_LIMITS_NAMED = 3
 STRIP_S, TACHOGRAM_S = 2 * ROW_S, 120.0
-ENTROPIES = {"amse": "aMSE", "apmse": "apMSE", "amie": "aMIE"}
 TICK_STEPS_S = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600)
-DAY_S = 86_400
-
-
-class Clock:
-    """Stream time in words: clock time where the origin is known, and else elapsed time.
-
-    As on the pages, UTC is shown in the local zone, and any other offset as it is.
-    """
-
-    def __init__(self, origin: datetime | None, end_s: float) -> None:
-        is_sane = origin is not None and origin.year > 1970 and origin.year + end_s / 3e7 < 3000
-        self._origin = origin if is_sane else None
-        self._has_days = end_s > DAY_S
-        self.is_known = is_sane
-
-    def __call__(self, time_s: float) -> str:
-        if not self.is_known:
-            return clock(time_s)
-        return self._moment(time_s).strftime("%d %b %H:%M:%S" if self._has_days else "%H:%M:%S")
-
-    def in_full(self, start_s: float, end_s: float) -> str:
-        start, end = self._moment(start_s), self._moment(end_s)
-        zone = f" {end.tzname()}" if end.tzinfo else ", by the recorder's clock"
-        other_zone = f" {start.tzname()}" * (start.tzname() != end.tzname())
-        return f"From {start:%Y-%m-%d %H:%M:%S}{other_zone} to {end:%Y-%m-%d %H:%M:%S}{zone}."
-
-    def past_midnight_s(self) -> float:
-        """How far into its day second 0 is."""
-        if not self.is_known:
-            return 0.0
-        moment = self._moment(0)
-        return (moment - moment.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
-
-    def ticks(self, start_s: float, end_s: float) -> Ticks:
-        least_s, shift_s = (end_s - start_s) / 9, self.past_midnight_s()
-        steps_s = (*TICK_STEPS_S, DAY_S / 2, DAY_S * math.ceil(least_s / DAY_S))
-        step_s = next(each for each in steps_s if each >= least_s)
-        times_s = np.arange(
-            math.ceil((start_s + shift_s) / step_s) * step_s - shift_s, end_s, step_s
-        )
-        return [(t, self(t + 1e-3)[: -3 if step_s >= 60 else None]) for t in times_s[times_s >= 0]]
-
-    def _moment(self, time_s: float) -> datetime:
-        assert self._origin
-        moment = self._origin + timedelta(seconds=time_s + 1e-5)
-        return moment.astimezone() if moment.tzinfo == UTC else moment
 
 
 class Figure(NamedTuple):
@@ -97,62 +53,15 @@ class StripSubject(NamedTuple):
     detail: str
     time_s: float
     share_before: float = 0.4
-
-
-class Windows:
-    """The recording's windows, as columns. A provisional value of an entropy is NaN."""
-
-    def __init__(self, reader: StoreReader, stored: StoredRecording, holter: Holter) -> None:
-        measures = holter.settings.measures
-        trends = {trend.key: trend.title for trend in chosen_trends(measures)}
-        self.titles = {"af_probability": "Probability of AF", **ENTROPIES, **trends}
-        self.titles["ectopic_pct"] = "Ectopic beats, %"
-        self.last = reader.window_at(stored, math.inf)
-        rows, curves = [], []
-        for window in reader.windows(stored):
-            values = [getattr(window, name) for name in ENTROPIES]
-            values += [window.trends.get(key, math.nan) for key in trends]
-            values.append(100 * window.ectopic_share)
-            is_full = not window.provisional and len(window.mse) == measures.scales
-            final = [math.nan] * len(values) if window.provisional else values
-            rows.append([window.time, window.af_probability, *final])
-            curves.append(window.mse if is_full else np.full(measures.scales, np.nan))
-        self.time_s, *columns = np.array(rows).reshape(-1, 1 + len(self.titles)).T
-        self.values: dict[str, Floats] = dict(zip(self.titles, columns, strict=True))
-        self.mse = np.array(curves).reshape(-1, measures.scales)
-        self.in_af = within(self.time_s, holter.af_spans_s)
-
-    def median(self, name: str, span: Span) -> float:
-        begin, end = np.searchsorted(self.time_s, (span.start_s, span.end_s), "right")
-        return _percentiles(self.values[name][begin:end], 50)[0]
-
-    def summary(self) -> list[dict[str, Any]]:
-        """Empty unless a measure has a value, since the ectopic share only explains them."""
-        names = [
-            n for n in self.titles if n != "af_probability" and np.isfinite(self.values[n]).any()
-        ]
-        return [
-            {
-                "title": self.titles[name],
-                "is_share": name == "ectopic_pct",
-                "spread": _percentiles(self.values[name], 50, 5, 95),
-                "outside_af": _percentiles(self.values[name][~self.in_af], 50)[0],
-                "in_af": _percentiles(self.values[name][self.in_af], 50)[0],
-                "lowest": np.nanmin(self.values[name]),
-                "lowest_s": self.time_s[np.nanargmin(self.values[name])],
-                "ectopic_pct": self.values["ectopic_pct"][np.nanargmin(self.values[name])],
-            }
-            for name in names
-            if names != ["ectopic_pct"]
-        ]
+    uncertainty_s: float = 0.0
 
 
 def render_report(reader: StoreReader, stored: StoredRecording, *, elapsed: bool = False) -> str:
     holter = Holter(reader, stored)
     when = Clock(None if elapsed else stored.origin, holter.end_s)
-    windows, whole = Windows(reader, stored, holter), holter.whole()
-    episodes = holter.clinical_episodes
-    chosen = _chosen_for_strips([each for each in episodes if each.judgement != "reject"])
+    windows, whole = Windows(reader, stored, holter.settings.measures), holter.whole()
+    listed = [each for finding in holter.findings.values() for each in finding.listed]
+    chosen = _longest_of_each_kind([e for e in listed if not e.is_rejected], MAX_EPISODE_STRIPS)
     moments = [
         *_extremes(holter, whole),
         *_runs(holter),
@@ -167,29 +76,32 @@ def render_report(reader: StoreReader, stored: StoredRecording, *, elapsed: bool
         holter=holter,
         when=when,
         whole=whole,
-        monitor_alone=holter.whole(by_the_monitor_alone=True),
         channel=channels[0] if reader.waveform_span_s(stored.id) else None,
         optical_note=OPTICAL_NOTE if holter.beats.optical.any() else "",
         verdicts=reader.verdicts(stored.id),
-        hours=holter.hours(when.past_midnight_s() % 3600),
+        hours=holter.periods(3600, when.past_midnight_s()),
         windows=windows,
+        entropies=_entropies(holter, windows),
         trends=_trends(holter, windows, when),
-        hrv=holter.hrv(),
+        hrv=holter.hrv(whole),
         hrv_indices=HRV_INDICES,
         outlines=OUTLINES,
         shapes=_shapes(holter, windows),
-        episodes=episodes,
+        episodes=_longest_of_each_kind(listed, MAX_EPISODE_ROWS),
+        episode_count=len(listed),
         faults=[each for each in holter.episodes if each.priority == "technical"],
-        gaps=reader.gaps(stored),
+        unreadable=_longest_unreadable(holter),
         strips=[_strip(reader, stored, holter, when, moment) for moment in moments],
         episodes_with_strips=len(chosen),
         settings=_changes(holter.stored_settings),
         titles=holter.titles,
         evidence=_evidence,
+        cause=_cause,
+        limits_of=partial(_limits_in_words, when),
+        give_or_take=give_or_take,
         plain=without_folders,
         limits={
             "strips": MAX_EPISODE_STRIPS,
-            "episodes": MAX_EPISODE_ROWS,
             "faults": MAX_FAULT_ROWS,
             "rate_intervals": RATE_INTERVALS,
             "run": SHORTEST_RUN,
@@ -198,24 +110,57 @@ def render_report(reader: StoreReader, stored: StoredRecording, *, elapsed: bool
     )
 
 
+def _followed(windows: Windows) -> dict[str, tuple[str, Floats]]:
+    """The title and the values of all that the windows hold."""
+    titles = {"af_probability": "Probability of AF", **ENTROPIES, **windows.trends}
+    followed = {name: (title, windows.values[name]) for name, title in titles.items()}
+    return followed | {"ectopic_pct": ("Ectopic beats, %", 100 * windows.values["ectopic_share"])}
+
+
+def _entropies(holter: Holter, windows: Windows) -> list[dict[str, Any]]:
+    """Empty unless a measure has a value, since the ectopic share only explains them."""
+    in_af = within(windows.time_s - 1e-6, holter.af_spans_s)
+    rows = [
+        {
+            "title": title,
+            "is_share": name == "ectopic_pct",
+            "spread": percentiles(values, 50, 5, 95),
+            "outside_af": percentiles(values[~in_af], 50)[0],
+            "in_af": percentiles(values[in_af], 50)[0],
+            "lowest": np.nanmin(values),
+            "lowest_s": windows.time_s[np.nanargmin(values)],
+            "ectopic_share": windows.values["ectopic_share"][np.nanargmin(values)],
+        }
+        for name, (title, values) in _followed(windows).items()
+        if name != "af_probability" and np.isfinite(values).any()
+    ]
+    return [] if all(row["is_share"] for row in rows) else rows
+
+
+def _ticks(when: Clock, start_s: float, end_s: float) -> Ticks:
+    least_s, shift_s = (end_s - start_s) / 9, when.past_midnight_s()
+    steps_s = (*TICK_STEPS_S, DAY_S / 2, DAY_S * math.ceil(least_s / DAY_S))
+    step_s = next(each for each in steps_s if each >= least_s)
+    times_s = np.arange(math.ceil((start_s + shift_s) / step_s) * step_s - shift_s, end_s, step_s)
+    return [(t, when(t + 1e-3)[: -3 if step_s >= 60 else None]) for t in times_s[times_s >= 0]]
+
+
 def _trends(holter: Holter, windows: Windows, when: Clock) -> list[Figure]:
     span_s = (holter.start_s, max(holter.end_s, holter.start_s + 10))
     window_reach_s = max(holter.settings.measures.step, 50) * holter.settings.intervals.longest_s
     series = [("rate", "Heart rate", holter.beats.time_s, holter.rates_bpm, 60.0)]
     series += [
         (name if name in ENTROPIES else "other", title, windows.time_s, values, window_reach_s)
-        for (name, title), values in zip(
-            windows.titles.items(), windows.values.values(), strict=True
-        )
+        for name, (title, values) in _followed(windows).items()
         if np.isfinite(values).any()
     ]
     figures = []
     for style, title, time_s, values, reach_s in series:
         is_rate, is_probability = style == "rate", values is windows.values["af_probability"]
         include = (50, 100) if is_rate else (0, 1) if is_probability else (0,)
-        plot = Plot(span_s, when.ticks(*span_s), round_ticks(values, include), (WIDTH_MM, 34))
+        plot = Plot(span_s, _ticks(when, *span_s), round_ticks(values, include), (WIDTH_MM, 30))
         plot.trend(style, time_s, values, reach_s)
-        plot.shade("unreadable", holter.unreadable_spans_s)
+        plot.shade("unreadable", holter.unreadable.spans_s)
         plot.shade("af", holter.af_spans_s)
         figures.append(Figure(title, "beats a minute" if is_rate else "", plot))
     return figures
@@ -225,7 +170,7 @@ def _shapes(holter: Holter, windows: Windows) -> list[Figure]:
     """The Poincaré plot, and the MSE curve in and out of AF."""
     beats, size_mm = holter.beats, (WIDTH_MM / 2 - 2, 76.0)
     pairs = holter.trusted[:-1] & holter.trusted[1:] & ~beats.after_gap[1:]
-    usual_ms = np.array(_percentiles(beats.rr_ms[holter.trusted], 0.5, 99.5)) * (0.9, 1.1)
+    usual_ms = np.array(percentiles(beats.rr_ms[holter.trusted], 0.5, 99.5)) * (0.9, 1.1)
     ticks = round_ticks(usual_ms, (500, 1000), 8)
     poincare = Plot((ticks[0][0], ticks[-1][0]), ticks, ticks, size_mm)
     poincare.dots(beats.rr_ms[:-1][pairs], beats.rr_ms[1:][pairs])
@@ -234,9 +179,10 @@ def _shapes(holter: Holter, windows: Windows) -> list[Figure]:
     figures = [Figure("Poincaré plot", "the intervals before and after each beat, ms", poincare)]
 
     scales = np.arange(1.0, windows.mse.shape[1] + 1)
+    in_af = within(windows.time_s - 1e-6, holter.af_spans_s)
     curves = {
-        style: np.array([_percentiles(values, 50)[0] for values in windows.mse[chosen].T])
-        for style, chosen in (("amse", ~windows.in_af), ("in-af", windows.in_af))
+        style: np.array([percentiles(values, 50)[0] for values in windows.mse[chosen].T])
+        for style, chosen in (("amse", ~in_af), ("in-af", in_af))
     }
     values = np.concatenate([*curves.values()])
     if np.isfinite(values).any():
@@ -251,9 +197,8 @@ def _shapes(holter: Holter, windows: Windows) -> list[Figure]:
 def _extremes(holter: Holter, whole: Span) -> list[StripSubject]:
     rates = (("Lowest rate", whole.lowest), ("Highest rate", whole.highest))
     moments = [StripSubject(title, f"{r.bpm:.0f} a minute", r.time_s) for title, r in rates if r]
-    if len(holter.pauses_s):
-        start_s, end_s = holter.pauses_s[np.diff(holter.pauses_s).argmax()]
-        moments.append(StripSubject("Longest pause", f"{end_s - start_s:.1f} s", start_s, 0.15))
+    if pause := holter.findings["pause"].longest:
+        moments.append(StripSubject("Longest pause", f"{pause.time_s:.1f} s", pause.start_s, 0.15))
     return moments
 
 
@@ -272,25 +217,31 @@ def _runs(holter: Holter) -> list[StripSubject]:
     return moments
 
 
-def _onset(episode: Episode, holter: Holter) -> StripSubject:
-    title = f"{holter.titles.get(episode.kind, episode.kind)}, onset"
-    return StripSubject(title, _evidence(episode), episode.span_s[0], 0.25)
+def _onset(found: Occurrence, holter: Holter) -> StripSubject:
+    title = f"{holter.findings[found.kind].title}, onset"
+    return StripSubject(title, _evidence(found), found.start_s, 0.25, found.onset_uncertainty_s)
 
 
-def _chosen_for_strips(episodes: list[Episode]) -> list[Episode]:
-    """Past the cap, the longest of each kind in turn, so that no kind is crowded out."""
+def _longest_of_each_kind(listed: list[Occurrence], most: int) -> list[Occurrence]:
+    """In order. Past the cap, each kind has its turn, so that none is crowded out."""
     by_kind = defaultdict(list)
-    for episode in sorted(episodes, key=lambda episode: episode.length_s, reverse=True):
-        by_kind[episode.kind].append(episode)
-    in_turn = [episode for episode in chain(*zip_longest(*by_kind.values())) if episode]
-    return sorted(in_turn[:MAX_EPISODE_STRIPS], key=lambda episode: episode.span_s)
+    for found in sorted(listed, key=lambda found: found.time_s, reverse=True):
+        by_kind[found.kind].append(found)
+    in_turn = [found for found in chain(*zip_longest(*by_kind.values())) if found]
+    return sorted(in_turn[:most], key=lambda found: (found.start_s, found.end_s))
+
+
+def _longest_unreadable(holter: Holter) -> list[UnreadableStretch]:
+    spans_s = holter.unreadable.spans_s
+    longest = np.argsort(-np.diff(spans_s)[:, 0], kind="stable")[:MAX_FAULT_ROWS]
+    return [holter.unreadable_stretch(*each) for each in spans_s[np.sort(longest)].tolist()]
 
 
 def _strip(
     reader: StoreReader, stored: StoredRecording, holter: Holter, when: Clock, moment: StripSubject
 ) -> Figure:
     """The waveform around a moment, or where there is none, the intervals."""
-    title = f"{moment.title} at {when(moment.time_s)}"
+    title = f"{moment.title} at {when(moment.time_s)}{give_or_take(moment.uncertainty_s)}"
 
     def around(length_s: float) -> tuple[float, float]:
         latest_s = min(moment.time_s - moment.share_before * length_s, holter.end_s - length_s)
@@ -304,15 +255,15 @@ def _strip(
     if strip := reader.strip(stored.id, *around(STRIP_S)):
         part = beats_in(*around(STRIP_S))
         beats, relabelled = holter.beats.part(part), holter.relabelled[part]
-        paper, gain = ecg_paper(strip, beats, relabelled, holter.unreadable_spans_s, moment.time_s)
+        paper, gain = ecg_paper(strip, beats, relabelled, holter.unreadable.spans_s, moment.time_s)
         detail = (moment.detail, without_folders(strip.channel.label), f"25 mm/s, {gain}")
         return Figure(title, " · ".join(filter(None, detail)), paper)
     span_s = around(TACHOGRAM_S)
     beats = holter.beats.part(part := beats_in(*span_s))
     rr_ms = np.where(beats.time_s <= span_s[1], beats.rr_ms, np.nan)
     y_ticks = round_ticks(rr_ms.clip(max=10_000), (500, 1000), 4)
-    plot = Plot(span_s, when.ticks(*span_s), y_ticks, (WIDTH_MM, 30))
-    plot.shade("unreadable", holter.unreadable_spans_s)
+    plot = Plot(span_s, _ticks(when, *span_s), y_ticks, (WIDTH_MM, 30))
+    plot.shade("unreadable", holter.unreadable.spans_s)
     plot.trend("rate", beats.time_s, rr_ms, 10.0)
     plot.marks(beats.time_s, rr_ms, holter.counted_labels[part])
     (x_mm,) = plot.x([moment.time_s])
@@ -320,18 +271,28 @@ def _strip(
     return Figure(title, " · ".join(filter(None, (moment.detail, "intervals, ms"))), plot)
 
 
-def _evidence(episode: Episode) -> str:
+def _limits_in_words(when: Clock, finding: Finding) -> str:
+    (_, first), *later = finding.limits
+    if not later:
+        return "" if first == OFF else first
+    named = [first or "on", *(f"{words or 'on'} from {when(from_s)}" for from_s, words in later)]
+    more = ["later changes are under Settings"] * (len(named) > MAX_LIMITS_NAMED)
+    return "; ".join(named[:MAX_LIMITS_NAMED] + more)
+
+
+def _evidence(found: Occurrence) -> str:
+    if found.kind == "pause" and all(each.events for each in found.episodes):
+        return "long interval"  # its alert tells of the longest of several
+    return "; ".join(dict.fromkeys(map(_cause, found.episodes)))
+
+
+def _cause(episode: Episode) -> str:
     told = [event for event in episode.events if event.state in ("raised", "updated")]
     if not told:
         return "added by a person"
-    # The last of those with the highest priority tells of the longest pause, or the extreme rate.
+    # The last of those with the highest priority tells of the extreme rate.
     fullest = max(reversed(told), key=lambda e: (e.priority == episode.priority, len(e.evidence)))
     return without_folders(evidence_in_words(fullest))
-
-
-def _percentiles(values: Floats, *percents: float) -> list[float]:
-    known = values[np.isfinite(values)]
-    return np.percentile(known, percents).tolist() if len(known) else [math.nan] * len(percents)
 
 
 def _changes(settings: list[tuple[float, dict[str, Any]]]) -> list[tuple[float, dict[str, Any]]]:

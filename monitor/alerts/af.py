@@ -12,7 +12,7 @@ from monitor.alerts.register import AlertChange
 from monitor.alerts.rule import Evidence, KernelRule, rule_state
 from monitor.batch import NO_WINDOW, FieldArray, Fields, Observations
 from monitor.beat_labels import ECTOPIC
-from monitor.events import AlertKind
+from monitor.events import AlertEvent, AlertKind
 
 IRREGULAR, NO_P, DROP, ECTOPY = "irregular_rhythm", "no_p_waves", "apmse_drop", "ectopy"
 # From this share of ectopic beats, a low window is as a rule not low on its normal beats.
@@ -22,6 +22,16 @@ EXPLAINING_SHARE = 0.01
 NO_P_DECISION = DecisionSettings(
     bias=0.0, margin=0.5, raise_s=2.0, clear_s=2.0, head_start=0.0, wariness=0.0
 )
+
+
+def dating_uncertainty_s(change: AlertEvent) -> float:
+    """For an alert that has just been raised or cleared: how far from `since` the truth may lie.
+
+    A drop is dated to the middle of a window, but its cause may be anywhere in it, up to the
+    present. That is half a window either way, and the hold.
+    """
+    is_dated_by_window = change.evidence[:1] == [DROP]
+    return round(max(change.time - change.since, 0.0), 3) if is_dated_by_window else 0.0
 
 
 class RhythmSettings(DecisionSettings, frozen=True):

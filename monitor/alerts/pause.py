@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 from monitor.alerts.kernel import rule_kernel
 from monitor.alerts.rule import Evidence, KernelRule, Rule, RulePriority, rule_state
 from monitor.batch import FieldArray, Fields, Observations
+from monitor.events import AlertKind
 from monitor.units import ROUNDING_MS
 
 # Only an interval under this share of the limit clears, or 20 a minute would give many alerts.
@@ -49,6 +50,10 @@ class PauseRule(KernelRule):
         def __post_init__(self) -> None:
             self.require("limit_s", 1, 60)
             self.require("clear_hold_s", 0)
+
+    @classmethod
+    def limit_in_words(cls, settings: Any, kind: AlertKind) -> str:
+        return f"{settings.pause.limit_s:g} s or more"
 
     def tune(self, settings: Any) -> None:
         self.state["limit_ms"] = self.settings.limit_s * 1000 - ROUNDING_MS

@@ -95,6 +95,7 @@ class AlertRegister:
         alert = AlertEvent(self._stream, id_, kind, state, *about)
         if earlier:
             alert.title, alert.stale = earlier.title, earlier.stale and state != "cleared"
+            alert.since_uncertainty_s = earlier.since_uncertainty_s
         if state != "cleared":
             self.told[kind] = alert
         return alert

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 from monitor.batch import FieldArray, StateTable, record
 from monitor.kernel import brief_kernel, fixed_types
 from monitor.settings import IntervalSettings
@@ -67,6 +67,12 @@ def screen_alone(intervals: Intervals, settings: IntervalSettings) -> FieldArray
     screen.states.reset(0)
     deque(screen.mark(beats), maxlen=0)
     return beats
+
+
+def may_hide_a_beat(screened: FieldArray) -> Bools:
+    """For reports. Where a record gives its own labels, its annotators have missed none."""
+    doubted: Bools = screened["missed_beat"] & ~screened["label_is_given"]
+    return doubted
 
 
 @fixed_types

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.alerts.decision import DecisionSettings, RhythmDecision
-from monitor.arrays import Bools, Floats
+from monitor.alerts.screen import may_hide_a_beat
+from monitor.arrays import Bools, Floats, Ints
 from monitor.batch import FieldArray
 from monitor.hrv import indices
 from monitor.hrv.correction import corrected
@@ -82,16 +83,25 @@ def hrv(
     return Hrv(values, undefined, used, changed, *left_out)
 
 
-def labelled_hrv(beats: Intervals, screened: FieldArray, in_af: Bools) -> Hrv:
-    """Of a whole stream's NN intervals. One that seems to hide a missed beat is none."""
-    return hrv(
-        beats.rr_ms,
-        is_nn=beats.between_normal_beats & ~(screened["missed_beat"] & ~beats.label_is_given),
-        in_af=in_af,
-        unusable=~screened["trusted"],
-        after_gap=beats.after_gap,
-        time_s=beats.time_s,
-    )
+class LabelledRhythm:
+    """A whole stream's NN intervals. One that seems to hide a missed beat is none."""
+
+    def __init__(self, beats: Intervals, screened: FieldArray, in_af: Bools) -> None:
+        self._beats, self._in_af, self._unusable = beats, in_af, ~screened["trusted"]
+        self._is_nn = beats.between_normal_beats & ~may_hide_a_beat(screened)
+
+    def hrv(self, chosen: Ints | None = None) -> Hrv:
+        """Of the intervals at these places, which may skip some; by default, of all."""
+        beats = self._beats
+        chosen = np.arange(len(beats.rr_ms)) if chosen is None else chosen
+        return hrv(
+            beats.rr_ms[chosen],
+            is_nn=self._is_nn[chosen],
+            in_af=self._in_af[chosen],
+            unusable=self._unusable[chosen],
+            after_gap=beats.after_gap[chosen] | (np.diff(chosen, prepend=chosen[:1]) > 1),
+            time_s=beats.time_s[chosen],
+        )
 
 
 def find_af(rr_ms: Floats) -> Bools:

@@ -126,6 +126,7 @@ def cut_short(stored: StoredRecording, reader: StoreReader) -> list[AlertEvent]:
         "paused": False,
         "cut_short": True,
         "stale": False,
+        "since_uncertainty_s": None,
         "at": wall_time(stored.origin, stored.end_s),
     }
     return [

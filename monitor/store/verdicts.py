@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
+from monitor.alerts.af import dating_uncertainty_s
 from monitor.arrays import Floats
 from monitor.errors import InputError
 from monitor.events import AlertEvent, Priority
@@ -90,6 +91,12 @@ class Episode(NamedTuple):
         onset_s, end_s = (self.verdict.onset_s, self.verdict.end_s) if self.verdict else (None,) * 2
         onset_s = self.onset_s if onset_s is None else onset_s
         return onset_s, max(self.end_s if end_s is None else end_s, onset_s)
+
+    @property
+    def onset_uncertainty_s(self) -> float:
+        """How far to either side the true onset may lie. A person's own onset has none."""
+        is_monitors = self.events and self.span_s[0] == self.onset_s
+        return dating_uncertainty_s(self.events[0]) if is_monitors else 0.0
 
     @property
     def length_s(self) -> float:

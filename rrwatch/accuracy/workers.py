@@ -5,10 +5,11 @@ import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from rich.console import Console
@@ -21,6 +22,7 @@ from rrwatch.stopping import stop_held_back
 
 log = logging.getLogger("rrwatch")
 
+Given = TypeVar("Given")
 Answer = TypeVar("Answer")
 
 CLUSTER_TIMEOUT_S = 15
@@ -50,7 +52,24 @@ class Workers:
     def run(
         self, job: Callable[[LabelledRecord], Answer], records: RecordReaders
     ) -> Answers[Answer]:
-        """Records are read here and sent on, a few at a time, so a cluster needs no files."""
+        """Records are read here and sent on, so a cluster needs no files."""
+        unlabelled, partly_labelled = set(), set()
+
+        def read(name: str) -> LabelledRecord:
+            record = records[name]()
+            unlabelled.update([name] * (record.af_spans_s is None))
+            partly_labelled.update([name] * (record.reviewed_spans_s is not None))
+            return record if self._is_inline else record.portable(not self.cluster)
+
+        results = self.each(job, {name: partial(read, name) for name in records})
+        results.unlabelled = [name for name in results.done if name in unlabelled]
+        results.partly_labelled = [name for name in results.done if name in partly_labelled]
+        return results
+
+    def each(
+        self, job: Callable[[Given], Answer], records: Mapping[str, Callable[[], Given]]
+    ) -> Answers[Answer]:
+        """What a job is given is made here, a few at a time. A failure costs only its record."""
         results: Answers[Answer] = Answers()
         running: dict[Future[Answer], str] = {}
         progress = _progress(shown=not self.as_library)
@@ -67,28 +86,22 @@ class Workers:
 
             for name, read in records.items():
                 with _noting_failure(name, results):
-                    record = read() if self._is_inline else read().portable(not self.cluster)
+                    given = read()
                     with nullcontext() if self.as_library else stop_held_back():
-                        running[executor.submit(_plainly_failing, job, record)] = name
-                    results.unlabelled += [name] * (record.af_spans_s is None)
-                    results.partly_labelled += [name] * (record.reviewed_spans_s is not None)
+                        running[executor.submit(_plainly_failing, job, given)] = name
                 collect_down_to(2 * capacity)
             collect_down_to(0)
         results.done = {name: results.done[name] for name in records if name in results.done}
-        for names in (results.unlabelled, results.partly_labelled):
-            names[:] = [name for name in names if name in results.done]
         if not results.done:
             reason = next(iter(results.failed.values()))
-            raise InputError(
-                reason if len(records) == 1 else f"no record could be scored: {reason}"
-            )
+            raise InputError(reason if len(records) == 1 else f"every record failed: {reason}")
         for name, reason in results.failed.items():
             log.warning("left out %s: %s", name, reason)
         return results
 
     @property
     def _is_inline(self) -> bool:
-        return self.as_library and self.jobs == 1
+        return self.as_library and self.jobs == 1 and not self.cluster
 
     def processes(self, records: int) -> int:
         most = MOST_PROCESSES_ON_WINDOWS if sys.platform == "win32" else records
@@ -123,10 +136,10 @@ class _InThisThread(Executor):
         return future
 
 
-def _plainly_failing(job: Callable[[LabelledRecord], Answer], record: LabelledRecord) -> Answer:
+def _plainly_failing(job: Callable[[Given], Answer], given: Given) -> Answer:
     """A failure comes back as its words alone: one that dask cannot send would never arrive."""
     try:
-        return job(record)
+        return job(given)
     except Exception as error:
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     raise InputError(reason)

@@ -48,7 +48,12 @@ def _from_1(count: int) -> Floats:
 
 def _trends(study: Analysis, choice: ChosenMeasure) -> Graph:
     traces = [
-        Curve(file.name, np.array(file.spans, float)[:, 1], file.values[choice.label].mean(axis=1))
+        Curve(
+            file.name,
+            np.array(file.spans, float)[:, 1],
+            file.values[choice.label].mean(axis=1),
+            group=file.group,
+        )
         for file in study.files
     ]
     note = "mean over the scales" if choice.measure.is_curve else ""

@@ -20,10 +20,14 @@ from rrwatch.cli.export import export, report
 from rrwatch.cli.mse import mse
 from rrwatch.cli.publish import publish
 from rrwatch.cli.run import demo, run
+from rrwatch.cli.summary import summary
 from rrwatch.cli.tune import tune
 from rrwatch.logs import log_to_standard_error
 
-COMMANDS = (demo, run, beats, publish, devices, ports, evaluate, tune, analyze, mse, export, report)
+COMMANDS = (
+    *(demo, run, beats, publish, devices, ports),
+    *(evaluate, tune, analyze, mse, export, report, summary),
+)
 
 
 class _Command(TyperCommand):

@@ -120,7 +120,7 @@ def report(
     from monitor.store.database import is_database
     from rrwatch.config import load_config
     from rrwatch.plugins import load_plugins
-    from rrwatch.reporting import monitored
+    from rrwatch.reporting import Playable, monitored, read_whole
 
     path = user_path(store)
     is_store = not store or is_database(path) or path.suffix.lower() in STORE_ENDINGS
@@ -140,7 +140,8 @@ def report(
         _check_free(output, force)
     measures = {"window": window, "step": step, "beats": beats}
     settings = load_config(config, load_plugins(plugin or ()), files=files, measures=measures)
-    with _reading(store) if is_store else monitored(store, settings) as reader:
+    record = None if is_store else Playable.of(read_whole(store, settings), settings)
+    with monitored(record, settings) if record else _reading(store) as reader:
         chosen = _the_one(reader.select(stream, recording)) if is_store else reader.recordings()[0]
         page = render_report(reader, chosen, elapsed=elapsed)
     name = f"recording-{chosen.id}" if is_store else f"{Path(chosen.stream).name}-report"

@@ -23,6 +23,12 @@ BeatsOption = Annotated[
 LabelsOption = Annotated[
     bool, typer.Option("--labels", help="Add each beat's label: N, S, V, P, X or ?.")
 ]
+JobsOption = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Processes; by default, one a core.")
+]
+ClusterOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
+]
 PluginOption = Annotated[
     list[str] | None,
     typer.Option(

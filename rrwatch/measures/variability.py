@@ -43,7 +43,7 @@ def hrv(
     in_af = core.find_af(values) if correct and not keep_af else np.zeros(len(values), np.bool_)
     if record and correct:
         beats = record.intervals
-        result = core.labelled_hrv(beats, screen_alone(beats, IntervalSettings()), in_af)
+        result = core.LabelledRhythm(beats, screen_alone(beats, IntervalSettings()), in_af).hrv()
     else:
         result = core.hrv(values, correct=correct, in_af=in_af)
     if lacking := [name for name in result.undefined if name not in core.indices.LONG_TERM]:

@@ -5,6 +5,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import rrwatch
+from tests.pages.browsing import nothing_is_cut_off
+from tests.pages.conftest import browser, open_page  # noqa: F401
 from tests.support import program
 
 MARKUP = "<img></script><b>"
@@ -49,3 +51,25 @@ def test_the_page_draws_the_results_offline_and_shows_names_as_text(cli):
         trend = [rrwatch.sampen(window) for window in series[0].reshape(3, -1)]
         assert page.evaluate(PLOTTED, "figure_0") == [trend]
     assert troubles == []
+
+
+def test_groups_keep_their_looks_in_windows_and_the_page_fits_a_phone_and_paper(cli, open_page):  # noqa: F811
+    for index in range(8):
+        np.savetxt(f"{index}.txt", rrwatch.white_noise(600, seed=index))
+    groups = ["--group", "first=[0-3].txt", "--group", "second=[4-7].txt"]
+    cli("analyze", *groups, "--measure", "mie", "--window", 300, "--html", "page.html")
+    page = open_page(Path("page.html").resolve().as_uri(), size=(390, 800))
+    page.wait_for_function(DRAWN)
+    looks = page.evaluate("""Bokeh.documents[0].get_model_by_name("figure_0").renderers
+        .filter(each => each.glyph.type == "Line")
+        .map(({glyph}) => JSON.stringify([glyph.line_color, glyph.line_dash]))""")
+    assert [looks.count(look) for look in (looks[0], looks[-1])] == [4, 4]
+    assert page.locator(".keys").first.inner_text().split() == ["●", "first", "■", "second"]
+    assert nothing_is_cut_off(page)
+
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(255, 255, 255)"
+    assert page.locator("canvas.printed:visible").count() == page.locator(".chart").count() == 3
+    assert page.locator("details:not([open])").count() == 0
+    assert nothing_is_cut_off(page)

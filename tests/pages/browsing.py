@@ -29,3 +29,9 @@ def drag(page, selector, from_x, to_x):
 
 def fits_the_width(page):
     return page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
+
+
+def nothing_is_cut_off(page):
+    """Not even inside a box that scrolls sideways."""
+    return page.evaluate("""[...document.querySelectorAll("td, th, svg, canvas, p, output")]
+        .every((each) => each.getBoundingClientRect().right <= innerWidth + 0.5)""")

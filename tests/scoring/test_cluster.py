@@ -5,6 +5,9 @@ import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
 
+from monitor.feed import Beats
+from tests.made import paroxysm, write_edf
+from tests.store.recorded import record
 from tests.support import PATIENCE_S, free_port, refusal, rrwatch, running, wait_for
 
 # The worker that is to be killed says when it has started on a record, and waits for its end.
@@ -49,6 +52,13 @@ def test_results_equal_the_local_ones_though_a_worker_is_killed(records, tmp_pat
             on_cluster = json.loads(run.communicate(timeout=PATIENCE_S)[0])
         assert on_cluster == json.loads(rrwatch(*arguments).stdout)
         assert (len(on_cluster["records"]), on_cluster["failed"]) == (4, {})
+
+        summary = ("summary", records, write_edf(tmp_path), tmp_path / "s.db", "--by", "5min")
+        record(tmp_path / "s.db", [Beats(paroxysm(900).rr_ms)])
+        summed_up = rrwatch(*summary, "--cluster", address)
+        assert "left out" not in summed_up.stderr
+        assert {"night", "bed"} < {line.partition(",")[0] for line in summed_up.stdout.split("\n")}
+        assert summed_up.stdout == rrwatch(*summary).stdout
 
         tune = ("tune", records, "--candidates", 20, "--force")
         tuned = rrwatch(*tune, "--cluster", address, cwd=tmp_path).stdout

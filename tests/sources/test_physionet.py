@@ -106,7 +106,10 @@ def fetched(site, spec="physionet:db/00", **files):
 
 def test_a_named_annotator_does_not_hide_the_preferred_one(site):
     site.files["/db/1.0.0/00.qrs"] = site.files["/db/1.0.0/00.atr"]
-    assert "beats from .qrs at 1000 Hz, rhythm from .atr" in fetched(site, annotator="qrs").source
+    assert (
+        "beats from .qrs at 1000 Hz; rhythm labels to compare with in .atr"
+        in fetched(site, annotator="qrs").source
+    )
     next(site.cache.rglob("00.atr")).unlink()  # as the first release left its cache
     assert "beats from .atr" in fetched(site).source
 

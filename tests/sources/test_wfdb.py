@@ -53,7 +53,7 @@ def test_ltafdb_00():
 @pytest.mark.parametrize("name", ["04015", "04015.hea", "04015.atr", "04015.qrs"])
 def test_afdb_has_its_beats_and_its_rhythm_in_two_files(name):
     record = rrwatch.read(shared(f"data/afdb/{name}"))
-    assert "beats from .qrs at 250 Hz, rhythm from .atr" in record.source
+    assert "beats from .qrs at 250 Hz; rhythm labels to compare with in .atr" in record.source
     assert record.af_spans_s[0].tolist() == [102_584 / 250, 119_604 / 250]
 
 

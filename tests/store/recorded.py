@@ -10,7 +10,7 @@ from monitor.store.database import open_for_writing
 from monitor.store.reader import StoreReader
 from monitor.store.recorder import Recorder
 from rrwatch.cli.export import report as report_command
-from rrwatch.config import load_config
+from rrwatch.config import Config, load_config
 from tests.alone import Alone
 
 LEAD = Channel("II", "ecg", 250.0, "mV", 0.005, -5.12)
@@ -44,7 +44,15 @@ def commit(connection, rows):
 
 
 def rows_of(recorder, alone, items):
-    return [row for item in items for row in recorder.rows(alone.results(item))]
+    """An item that is a config changes the thresholds."""
+
+    def results(item):
+        if not isinstance(item, Config):
+            return alone.results(item)
+        alone.ward.retune(alone.stream, item.for_engine())
+        return alone.ward.collect_alone()
+
+    return [row for item in items for row in recorder.rows(results(item))]
 
 
 def recording(number, alone):

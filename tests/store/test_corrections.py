@@ -69,7 +69,8 @@ def test_noise_inside_one_interval_takes_it_out_of_the_pauses_and_hrv(tmp_path):
         judge(path, *corrections)
         with reading(path) as reader:
             holter = Holter(reader, reader.recording(1))
-        figures.append((holter.whole().pauses, holter.whole().unreadable_s, holter.hrv().used))
+        whole = holter.whole()
+        figures.append((whole.onsets["pause"], whole.unreadable_s, holter.hrv(whole).used))
     assert figures == [(1, 0, 21), (0, 3.5, 20)]
 
 
@@ -80,8 +81,7 @@ def test_the_label_column_comes_only_on_request_and_is_read_back(store, tmp_path
     assert "the record's own. A person relabelled 2 beats" in result.stderr
     (tmp_path / "beats.csv").write_text(result.stdout)
     assert rrwatch.read(tmp_path / "beats.csv").rr_ms.tolist() == [1000] * len(GIVEN)
-    *_, (name, share) = exported(store, "windows")[0].items()
-    assert (name, float(share)) == ("ectopic_share", pytest.approx(4 / 20))
+    assert float(exported(store, "windows")[0]["ectopic_share"]) == pytest.approx(4 / 20)
     record(store, [labelled("NV")])
     assert [*exported(store, "beats", with_labels=True)[0]][4:] == ["label", "recording"]
     for options in ({"what": "windows"}, {"edf": tmp_path / "a.edf"}):

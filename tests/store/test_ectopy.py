@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from adapters.ecg_simulator import simulate_ecg
 from monitor.beat_labels import codes_of
-from monitor.ectopy import Ectopy
 from monitor.feed import Beats, Channel, Signal, Waveform
+from monitor.holter.ectopy import Ectopy
 from monitor.store.corrections import Correction
 from monitor.store.verdicts import Verdict
 from tests.pages.conftest import browser, open_page  # noqa: F401

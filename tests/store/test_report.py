@@ -5,7 +5,6 @@ import re
 import time
 from datetime import UTC, datetime
 
-import edfio
 import numpy as np
 import pytest
 import wfdb
@@ -19,7 +18,8 @@ from monitor.holter import Holter
 from monitor.store.reader import Strip
 from monitor.store.rows import to_intervals
 from monitor.store.verdicts import Verdict
-from tests.made import paroxysm, write_intervals, write_wfdb
+from tests.made import paroxysm, write_edf, write_intervals, write_wfdb
+from tests.pages.browsing import nothing_is_cut_off
 from tests.pages.conftest import browser, open_page  # noqa: F401
 from tests.store.live import reading
 from tests.store.recorded import judge, record, report
@@ -56,13 +56,7 @@ def tiles(html, *ids):
 
 @pytest.fixture
 def ecg_file(tmp_path):
-    made = paroxysm(500, af_beats=((150, 350),))
-    samples = simulate_ecg(made.time_s, 250, af_spans_s=made.af_spans_s)
-    signal = edfio.EdfSignal(
-        samples[: len(samples) // 250 * 250], 250, label="ECG", physical_dimension="mV"
-    )
-    edfio.Edf([signal]).write(tmp_path / "night.edf")
-    return tmp_path / "night.edf"
+    return write_edf(tmp_path)
 
 
 def test_page_one_and_the_hours(tmp_path):
@@ -71,18 +65,19 @@ def test_page_one_and_the_hours(tmp_path):
     assert "From 2024-03-09 23:50:00 to 2024-03-10 02:37:34, by the recorder" in html
     assert tiles(html, "analysed", "unreadable", "pauses") == ["0:45:24", "2:02:10", "1"]
     assert tiles(html, "lowest", "mean", "highest") == ["30", f"{60 * 2781 / 2724:.0f}", "150"]
-    assert "bpm at 00:00:08" in html
+    assert "bpm at 00:00:05" in html
     assert text_in(html, "tr", "pause").endswith("1 4.0 s 4.0 s 00:11:00")
-    assert re.search(r"bpm 1 0:01:0\d 0:01:0\d 00:21:04", text_in(html, "tr", "tachycardia"))
+    # Of the 150 fast intervals, two at each end have a slow one among the five around them.
+    assert text_in(html, "tr", "tachycardia").endswith("bpm 1 58.4 s 58.4 s 00:21:04")
     with reading(tmp_path / "s.db") as reader:
-        hours = Holter(reader, reader.recording(1)).hours(50 * 60)
-    assert [(h.start_s, h.intervals, h.unreadable_s, h.pauses) for h in hours] == [
+        hours = Holter(reader, reader.recording(1)).periods(3600, 50 * 60)
+    assert [(h.start_s, h.intervals, h.unreadable_s, h.onsets["pause"]) for h in hours] == [
         (0, 600, 0, 0),
         (600, 1981, 4200 - 2524, 1),
         (4200, 0, 3600, 0),
         (7800, 320, 9824 - 7800 + 30, 0),
     ]
-    assert "bpm at 0:10:08" in html_of(tmp_path / "s.db", elapsed=True)
+    assert "bpm at 0:10:05" in html_of(tmp_path / "s.db", elapsed=True)
 
 
 def test_utc_is_shown_in_the_local_zone(tmp_path, monkeypatch):
@@ -214,7 +209,7 @@ def test_options_are_obeyed_or_refused(tmp_path):
 def test_it_prints_on_a4_and_letter_and_fits_a_phone(tmp_path, ecg_file, open_page):  # noqa: F811
     report(ecg_file, output=tmp_path / "r.html")
     shown = open_page((tmp_path / "r.html").as_uri(), size=(375, 700))
-    assert shown.evaluate("document.documentElement.scrollWidth") == 375
+    assert nothing_is_cut_off(shown)
     shown.emulate_media(media="print")
     px_per_mm = 96 / 25.4
     shown.set_viewport_size({"width": round(182 * px_per_mm), "height": 900})  # A4's, in margins

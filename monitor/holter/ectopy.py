@@ -51,7 +51,7 @@ class Ectopy:
     def __init__(self, time_s: Floats, labels: LabelCodes, after_gap: Bools) -> None:
         self._time_s, self._labels = time_s, labels
         self._runs: dict[str, Ints] = {}
-        self._first_beats: dict[str, tuple[Ints, Ints, Ints]] = {}
+        self._opens_pattern: dict[str, Bools] = {}
         stretch = after_gap.cumsum()
         for code in ECTOPIC:
             places = np.flatnonzero(labels == code)
@@ -62,15 +62,16 @@ class Ectopy:
             spells = _chains(singles, alternate & (np.diff(stretch[singles]) == 0))
             bigeminy = spells[(spells[:, 1] - spells[:, 0]) // 2 + 1 >= SHORTEST_BIGEMINY]
             runs = self._runs[chr(code)] = groups[sizes >= SHORTEST_RUN]
-            self._first_beats[chr(code)] = (groups[sizes == 2, 0], bigeminy[:, 0], runs[:, 0])
+            opens = self._opens_pattern[chr(code)] = np.zeros((3, len(labels)), np.bool_)
+            for row, pattern in zip(opens, (groups[sizes == 2], bigeminy, runs), strict=True):
+                row[pattern[:, 0]] = True
 
-    def counts(self, part: slice = slice(None)) -> BeatCounts:
+    def counts(self, part: slice | Ints = slice(None)) -> BeatCounts:
         """A pattern counts where its first beat is, so the counts of parts add up."""
-        bounds = part.indices(len(self._labels))[:2]
         tally = np.bincount(self._labels[part], minlength=256).tolist()
         patterns = {
-            label: PatternCounts(*(int(np.diff(np.searchsorted(e, bounds))[0]) for e in firsts))
-            for label, firsts in self._first_beats.items()
+            label: PatternCounts(*opens[:, part].sum(axis=1).tolist())
+            for label, opens in self._opens_pattern.items()
         }
         beats = {label: tally[ord(label)] for label in LABEL_TITLES}
         return BeatCounts(beats, patterns, tally[UNLABELLED])
