@@ -9,7 +9,7 @@ from typing import Any
 
 from adapters.recording import Recording
 from monitor.errors import InputError
-from monitor.holter.summary import Division, Figures, Summary, SummaryRows
+from monitor.holter.summary import Division, RecordingSummary, SummaryRow, SummaryRows
 from monitor.measures.parameters import whole_number
 from monitor.paths import as_unicode
 from monitor.store.database import open_for_reading
@@ -21,7 +21,7 @@ from rrwatch.config import Config, ConfigNames, load_config
 from rrwatch.reporting import Playable, monitored, read_whole
 
 PathName = str | PathLike[str]
-Subject = Callable[[], Summary]
+Subject = Callable[[], RecordingSummary]
 """It can be sent to a worker, which calls it."""
 
 
@@ -33,7 +33,7 @@ def summarize(
     step: int | None = None,
     beats: str | None = None,
     **options: Any,
-) -> Figures:
+) -> SummaryRow:
     """The row of `rrwatch summary` for one record, which `read` gave or a path names.
 
     A figure that is undefined, or was not looked for, is NaN. The options are those of `read`.
@@ -45,10 +45,10 @@ def summarize(
         return _whose(as_unicode(record.name)) | row
     if not isinstance(record, str | PathLike):
         raise InputError("summarize takes a path, or a record from rrwatch.read")
-    study = Study([fspath(record)], settings)
-    if len(study.subjects) != 1:
-        raise InputError(f"{record} holds {len(study.subjects)} recordings; use summary_table")
-    return study.table(Division(), Workers(1, as_library=True)).rows[0]
+    cohort = Cohort([fspath(record)], settings)
+    if len(cohort.subjects) != 1:
+        raise InputError(f"{record} holds {len(cohort.subjects)} recordings; use summary_table")
+    return cohort.table(Division(), Workers(1, as_library=True)).rows[0]
 
 
 def summary_table(
@@ -66,7 +66,7 @@ def summary_table(
     jobs: int = 1,
     cluster: str | None = None,
     **options: Any,
-) -> list[Figures]:
+) -> list[SummaryRow]:
     """The rows of `rrwatch summary`, for records, folders and stores; `pandas` takes them.
 
     The keywords are that command's options. A record that fails is logged, and left out.
@@ -74,19 +74,19 @@ def summary_table(
     """
     specs = [fspath(each) for each in ([paths] if isinstance(paths, str | PathLike) else paths)]
     measures = {"window": window, "step": step, "beats": beats}
-    study = Study(specs, load_config(config, measures=measures, files=options))
+    cohort = Cohort(specs, load_config(config, measures=measures, files=options))
     workers = Workers(whole_number("jobs", jobs, 1, 4096), cluster, as_library=True)
-    return study.table(Division(by, night, before, after, onsets), workers).rows
+    return cohort.table(Division(by, night, before, after, onsets), workers).rows
 
 
-class Study:
+class Cohort:
     """Each record, and each recording of each store, that these paths name."""
 
     def __init__(self, paths: Sequence[str], config: Config) -> None:
         self.subjects: dict[str, Callable[[bool], Subject]] = {}
         """By a name for messages. Each is told whether its worker can see this machine's files."""
         self.has_store = False
-        self._whose: dict[str, Figures] = {}
+        self._whose: dict[str, SummaryRow] = {}
         for name, spec in find_records(paths).items():
             if not is_store(spec):
                 self.subjects[name] = partial(_record, spec, config)
@@ -122,7 +122,9 @@ class Study:
             self._whose[key] = _whose(each.stream, name, each.id, patient)
 
 
-def _whose(record: str, store: str = "", recording: float = math.nan, patient: str = "") -> Figures:
+def _whose(
+    record: str, store: str = "", recording: float = math.nan, patient: str = ""
+) -> SummaryRow:
     return {"record": record, "store": store, "recording": recording, "patient": patient}
 
 
@@ -142,22 +144,22 @@ def _stored(path: Path, recording: int, sees_files: bool) -> Subject:
     return subject if sees_files else partial(_as_it_is, subject())
 
 
-def _of_file(spec: str, config: Config) -> Summary:
+def _of_file(spec: str, config: Config) -> RecordingSummary:
     return _of_record(Playable.of(read_whole(spec, config), config), config)
 
 
-def _of_record(record: Playable, config: Config) -> Summary:
+def _of_record(record: Playable, config: Config) -> RecordingSummary:
     with monitored(record, config) as reader:
-        return Summary(reader, *reader.recordings())
+        return RecordingSummary(reader, *reader.recordings())
 
 
-def _of_store(path: Path, recording: int) -> Summary:
+def _of_store(path: Path, recording: int) -> RecordingSummary:
     with open_for_reading(path, whole=True) as connection:
         reader = StoreReader(connection)
-        return Summary(reader, *reader.select(None, recording))
+        return RecordingSummary(reader, *reader.select(None, recording))
 
 
-def _as_it_is(summary: Summary) -> Summary:
+def _as_it_is(summary: RecordingSummary) -> RecordingSummary:
     return summary
 
 

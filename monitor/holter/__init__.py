@@ -16,7 +16,7 @@ from monitor.beat_labels import UNLABELLED
 from monitor.engine import with_labels
 from monitor.holter.coverage import Coverage, length_s, shared
 from monitor.holter.ectopy import BeatCounts, Ectopy
-from monitor.holter.findings import Finding, Findings
+from monitor.holter.findings import Finding, FindingsByKind
 from monitor.hrv import AF_MARGIN_S, Hrv, LabelledRhythm
 from monitor.scoring.beats import within
 from monitor.settings import EngineSettings
@@ -264,9 +264,9 @@ class Holter:
         return self._rhythm.hrv(span.among(self.beats.time_s))
 
     @cached_property
-    def _findings(self) -> Findings:
+    def _findings(self) -> FindingsByKind:
         about = (self._each_settings, self.titles, self.episodes, (self.start_s, self.end_s))
-        return Findings(self.beats, self._sure, self.rates_bpm, *about)
+        return FindingsByKind(self.beats, self._sure, self.rates_bpm, *about)
 
     @cached_property
     def _onsets_s(self) -> dict[str, Floats]:

@@ -84,7 +84,7 @@ class Finding(NamedTuple):
         return max(self.standing, key=lambda each: each.time_s, default=None)
 
 
-class Findings:
+class FindingsByKind:
     """`by_kind` has all the kinds that the rules declare, or that a rule of the user's own did."""
 
     def __init__(

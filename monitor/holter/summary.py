@@ -18,7 +18,7 @@ from monitor.store.reader import StoredRecording, StoreReader
 from monitor.store.verdicts import merged
 from monitor.wording import ALERT_TITLES
 
-Figures = dict[str, Any]
+SummaryRow = dict[str, Any]
 """By column. A figure that is undefined, or was not looked for, is NaN."""
 
 PERIODS_S = {"hour": 3600, "5min": 300}
@@ -59,10 +59,10 @@ class Division:
 class SummaryRows(NamedTuple):
     columns: list[str]
     """They are known even where there is no row, as for a recording with no AF onset."""
-    rows: list[Figures]
+    rows: list[SummaryRow]
 
 
-class Summary:
+class RecordingSummary:
     """It holds all that it needs, so it outlives the store, and can be sent to another machine."""
 
     def __init__(self, reader: StoreReader, stored: StoredRecording) -> None:
@@ -82,7 +82,7 @@ class Summary:
 
     def rows(self, division: Division) -> SummaryRows:
         holter, by = self._holter, division.by
-        parts: list[tuple[Figures, Span]]
+        parts: list[tuple[SummaryRow, Span]]
         if by in PERIODS_S:
             periods = holter.periods(PERIODS_S[by], self._clock.past_midnight_s())
             keys, parts = ["period"], [({"period": n}, span) for n, span in enumerate(periods, 1)]
@@ -96,7 +96,7 @@ class Summary:
         rows = [place | self._figures(span) for place, span in parts]
         return SummaryRows([*keys, *self._figures(no_time)], rows)
 
-    def _day_and_night(self, from_hour: float, to_hour: float) -> Iterator[tuple[Figures, Span]]:
+    def _day_and_night(self, from_hour: float, to_hour: float) -> Iterator[tuple[SummaryRow, Span]]:
         if not self._clock.is_known:
             raise InputError("it has no time of day, so day and night cannot be told apart")
         whole_s = np.array([(self._holter.start_s, self._holter.end_s)])
@@ -106,7 +106,7 @@ class Summary:
             if len(parts_s):
                 yield {"period": period}, self._holter.span(parts_s)
 
-    def _around_onsets(self, division: Division) -> Iterator[tuple[Figures, Span]]:
+    def _around_onsets(self, division: Division) -> Iterator[tuple[SummaryRow, Span]]:
         holter, step_s = self._holter, 60 * ONSET_STEP_MIN
         steps = range(
             -math.ceil(division.before_min / ONSET_STEP_MIN),
@@ -133,7 +133,7 @@ class Summary:
         spans_s = merged(self._labelled_af_s.clip(holter.start_s, holter.end_s))
         return [(onset_s, end_s, 0.0) for onset_s, end_s in spans_s.tolist()]
 
-    def _figures(self, span: Span) -> Figures:
+    def _figures(self, span: Span) -> SummaryRow:
         holter, windows = self._holter, self._windows
         its_windows, hrv = span.among(windows.time_s), holter.hrv(span)
         full_windows = int(windows.is_full[its_windows].sum())

@@ -55,7 +55,7 @@ def summary(
     from monitor.holter.summary import Division
     from rrwatch.accuracy.workers import Workers
     from rrwatch.config import load_config
-    from rrwatch.summarizing import Study
+    from rrwatch.summarizing import Cohort
 
     by = by and by.lower()
     if night is not None and by != "day-night":
@@ -66,10 +66,10 @@ def summary(
     given["night_hours"] = None if night is None else _hours(night)
     division = Division(by, **{key: value for key, value in given.items() if value is not None})
     measures = {"window": window, "step": step, "beats": beats}
-    study = Study(paths, load_config(config, files=files, measures=measures))
-    if study.has_store and any(each is not None for each in (config, *measures.values())):
+    cohort = Cohort(paths, load_config(config, files=files, measures=measures))
+    if cohort.has_store and any(each is not None for each in (config, *measures.values())):
         log.warning("a store's recordings are summed up as monitored, whatever the options")
-    columns, rows = study.table(division, Workers(jobs, cluster))
+    columns, rows = cohort.table(division, Workers(jobs, cluster))
     if not rows:
         log.warning("there is no row to give%s", ": no AF onset was found" * (by == "af-onset"))
     sys.stdout.writelines(table_lines([columns, *(row.values() for row in rows)]))
