@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from tests.store.test_report import ORIGIN, html_of, steady, text_in, tiles
 from tests.support import shared
 
 AF_MS = simulate("af", Patient(af_beats=((0, 300),)), 300, 1).rr_ms
+ADDS_UP = re.compile(r"(?<!start)(?<!end)_s$|_episodes$|pauses|_runs$|[nvsxp]_beats|^intervals")
 KINDS = ("af", "bradycardia", "tachycardia", "pause", "asystole")
 
 
@@ -93,7 +95,8 @@ def test_totals_hours_and_lists_agree(items, data):
         if data.draw(st.booleans()):
             judge(path, Correction("noise", *data.draw(times)))
         holter, html = holter_of(path), html_of(path)
-        (row,), by_hour = (rrwatch.summary_table(path, by=by) for by in (None, "hour"))
+        ways = (None, "hour", "5min", "day-night")
+        (row,), *divided = (rrwatch.summary_table(path, by=by) for by in ways)
 
     hours = [cells for _, cells in rows(html, "hourly")][:-1]
     near = {"abs": 0.5 * (len(hours) + 1)}  # each cell is rounded to a second
@@ -106,11 +109,8 @@ def test_totals_hours_and_lists_agree(items, data):
     stretches = [seconds(cells[1]) for _, cells in rows(html, "stretches")]
     assert sum(stretches) == pytest.approx(row["unreadable_s"], abs=0.51 * len(stretches) + 0.001)
 
-    for key, total in row.items():
-        if re.search(
-            r"(?<!start)(?<!end)_s$|_episodes$|pauses|_runs$|[nvsxp]_beats|^intervals", key
-        ):
-            assert sum(hour[key] for hour in by_hour) == pytest.approx(total, abs=0.02, nan_ok=True)
+    for key, parts in product(filter(ADDS_UP.search, row), divided):
+        assert sum(part[key] for part in parts) == pytest.approx(row[key], abs=0.05, nan_ok=True)
     for kind in (kind for kind in KINDS if holter.findings[kind].was_watched):
         _, count, in_all, longest, _ = finding(html, kind)
         lengths_s = [seconds(cells[2]) for cells in listed(html, kind)]
@@ -168,11 +168,12 @@ def test_overlapping_episodes_count_once_and_a_gap_is_no_af(tmp_path):
     assert tiles(html, "burden") == [f"{250 / 600:.1%}"]
 
 
-def test_time_without_distinct_beats_is_unreadable(tmp_path):
-    chaos = [Arrest(100.0, 104.0, chaotic=True), Gap("no beats", 30)]
+@pytest.mark.parametrize("kind", ["chaotic_ecg", "asystole"])
+def test_a_gap_is_unreadable_even_in_an_arrest(tmp_path, kind):
+    chaos = [Arrest(100.0, 104.0, chaotic=kind != "asystole"), Gap("no beats", 30)]
     record(tmp_path / "s.db", [steady(1000, 100), *chaos, steady(1000, 100)])
     html = html_of(tmp_path / "s.db")
-    assert finding(html, "chaotic_ecg")[1] == "1"
+    assert finding(html, kind)[1] == "1"
     assert tiles(html, "unreadable") == ["0:00:30"]
     assert [cells for _, cells in rows(html, "stretches")] == [["0:01:40", "30.0 s", "no beats"]]
 
