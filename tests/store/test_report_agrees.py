@@ -60,40 +60,44 @@ def holter_of(path):
         return Holter(reader, reader.recording(1))
 
 
-pieces = st.one_of(
-    st.builds(steady, st.sampled_from([380, 800, 1250, 1400, 2000]), st.integers(1, 700)),
-    st.builds(steady, st.sampled_from([100, 2600, 3100, 5000]), st.integers(1, 4)),
-    st.builds(lambda count: Beats(AF_MS[:count]), st.integers(60, 300)),
-    st.builds(Gap, st.just("lead off"), st.sampled_from([0.0, 0.05, 40.0, 4000.0])),
-    st.builds(Signal, st.sampled_from(["poor", "good", "good"])),
-    st.builds(
-        lambda slow, pause, on: load_config(
-            bradycardia={"limit_bpm": slow}, pause={"limit_s": pause}, tachycardia={"enabled": on}
-        ),
-        st.sampled_from([41, 46, 55]),
-        st.sampled_from([2.5, 3, 4]),
-        st.booleans(),
-    ),
-)
+def any_item(rng):
+    """Hypothesis alone would draw recordings too short to cross an hour."""
+    limits = {
+        "bradycardia": {"limit_bpm": int(rng.choice([41, 46, 55]))},
+        "pause": {"limit_s": float(rng.choice([2.5, 3, 4]))},
+        "tachycardia": {"enabled": bool(rng.integers(2))},
+    }
+    items = [
+        steady(rng.choice([380, 800, 1250, 1400, 2000]), rng.integers(1, 400)),
+        steady(rng.choice([100, 2600, 3100, 5000]), rng.integers(1, 4)),
+        Beats(AF_MS[: rng.integers(60, 300)]),
+        Gap("lead off", rng.choice([0.0, 0.05, 40.0, 4000.0])),
+        Signal("poor" if rng.random() < 0.3 else "good"),
+        load_config(**limits),
+    ]
+    return items[rng.choice(6, p=[0.35, 0.2, 0.15, 0.1, 0.1, 0.1])]
 
 
-@settings(max_examples=40)
-@given(st.lists(pieces, min_size=2, max_size=14), st.data())
-def test_totals_hours_and_lists_agree(items, data):
+@settings(max_examples=20)
+@given(st.integers(0, 2**32))
+def test_totals_hours_and_lists_agree(seed):
+    rng = np.random.default_rng(seed)
+    items = [steady(800, 20), *(any_item(rng) for _ in range(rng.integers(30)))]
     with tempfile.TemporaryDirectory() as folder:
-        record(path := Path(folder, "s.db"), [steady(800, 20), *items], origin=ORIGIN)
+        record(path := Path(folder, "s.db"), items, origin=ORIGIN.replace(hour=21))
         holter = holter_of(path)
-        times = st.lists(st.floats(0, holter.end_s), min_size=2, max_size=2, unique=True).map(
-            sorted
-        )
-        for n, kind in enumerate(data.draw(st.lists(st.sampled_from(KINDS), max_size=4))):
-            judge(path, Verdict(f"added-{n}", "missed", kind, *data.draw(times)))
-        for episode in holter.episodes[:4]:
-            verdict = data.draw(st.sampled_from(["reject", "confirm", "withdrawn"]))
-            edges_s = data.draw(st.just((None, None)) | times)
+
+        def any_span_s():
+            start_s = rng.choice([0, *rng.uniform(0, holter.end_s, 5)])
+            return start_s, start_s + rng.choice([4, 60, 2000])
+
+        for n, kind in enumerate(rng.choice(KINDS, rng.integers(6)).tolist()):
+            judge(path, Verdict(f"added-{n}", "missed", kind, *any_span_s()))
+        for episode in holter.episodes[::2]:
+            verdict = str(rng.choice(["reject", "confirm", "withdrawn"]))
+            edges_s = any_span_s() if rng.integers(2) else ()
             judge(path, Verdict(episode.id, verdict, episode.kind, *edges_s))
-        if data.draw(st.booleans()):
-            judge(path, Correction("noise", *data.draw(times)))
+        judge(path, *[Correction("noise", *any_span_s())] * rng.integers(2))
         holter, html = holter_of(path), html_of(path)
         ways = (None, "hour", "5min", "day-night")
         (row,), *divided = (rrwatch.summary_table(path, by=by) for by in ways)
