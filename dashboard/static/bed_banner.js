@@ -1,6 +1,6 @@
 // The top of a stream's page: its state, its most urgent alert, and alerts elsewhere on the ward.
 
-import { MONITOR, acknowledge, heading, isShowing, showBanner, showChips, showInBanner } from "./alerts.js";
+import { MONITOR, acknowledge, heading, isShowing, keyOf, showBanner, showChips, showInBanner } from "./alerts.js";
 import { changeBed, openBed } from "./controls.js";
 import { SYMBOLS, byId, capital, condition, pauseWords, plural, setText } from "./display.js";
 import { place } from "./place.js";
@@ -28,6 +28,7 @@ function showState(stream, isRunning) {
   const ofThatKind = listed.filter((each) => each.kind === alert?.kind);
   const isWaiting = isRunning && alert && !alert.acknowledged;
   Object.assign(byId("acknowledge"), { hidden: !isWaiting, onclick: () => acknowledge(ofThatKind) });
+  byId("acknowledge").dataset.meaning = ofThatKind.map(keyOf);
   Object.assign(byId("fill"), { value: stream.fill, hidden: Boolean(alert) || stream.fill >= 1 || stream.state === "ended" });
   byId("paused").hidden = !stream.alerts_paused_s;
   setText(byId("paused-words"), `${pauseWords(stream)}. They are still recorded, but stay silent and out of the banner.`);

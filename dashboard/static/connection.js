@@ -1,6 +1,7 @@
 // Polls the monitor. When it stops answering, the page says so by itself, and keeps trying for good.
 
 import { byId, duration, setText } from "./display.js";
+import "./guard.js";
 
 const LOST_AFTER_MS = 3500;
 const REQUEST_TIMEOUT_MS = 10000;
