@@ -191,6 +191,17 @@ class RateRule(KernelRule):
         side = "under" if cls.DIRECTION == SLOW else "over"
         return f"{side} {getattr(settings, kind).limit_bpm:g} bpm"
 
+    @classmethod
+    def idle_keys(cls, settings: Any) -> Mapping[str, str]:
+        own = getattr(settings, next(iter(cls.kinds)))
+        if cls.DIRECTION * (own.extreme_bpm - own.limit_bpm) >= 0:
+            return {}
+        side = "above" if cls.DIRECTION == SLOW else "below"
+        return {
+            "extreme_bpm": f"extreme_bpm ({own.extreme_bpm:g}) has no effect {side} limit_bpm "
+            f"({own.limit_bpm:g}), where every alert is extreme already"
+        }
+
     def tune(self, settings: Any) -> None:
         state, own, direction = self.state, self.settings, self.DIRECTION
         for name in ("limit_bpm", "margin_bpm", "raise_hold_s", "clear_hold_s", "settle_s"):

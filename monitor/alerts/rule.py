@@ -144,6 +144,11 @@ class KernelRule(Rule):
         """For a report, such as "under 46 bpm"."""
         return ""
 
+    @classmethod
+    def idle_keys(cls, settings: Any) -> Mapping[str, str]:
+        """The keys of its table that another overrules in these `EngineSettings`, each with why."""
+        return {}
+
     @property
     def state(self) -> Fields:
         return self._table.rows[self._slot]

@@ -60,30 +60,43 @@ def acknowledge(hub: Hub, name: str, alert_id: str) -> bool:
 
 
 def set_thresholds(hub: Hub, stream: Stream | None, changes: SettingsTable | None) -> None:
-    """Lay `changes` over the earlier ones, for one bed or, with no stream, for all. None resets."""
-    orders, thresholds = hub.orders, {}
-    if changes is not None:
-        refuse_unknown_keys(changes, type(orders.settings))
-        for name, table in changes.items():
-            if name in FIXED_TABLES:
-                raise InputError(f"[{name}] cannot change while running; restart with a config")
-            if not isinstance(table, dict):
-                raise InputError(f"[{name}] must be a table of keys and values")
-        thresholds = merged(stream.thresholds if stream else orders.thresholds, changes)
+    """Lay `changes` over the earlier ones, for one bed or, with no stream, for all. None resets.
+
+    A bed's value that is set to the ward's follows the ward again, as the ward's does the config.
+    """
+    orders = hub.orders
+    thresholds = {} if changes is None else _laid_over(hub, stream, changes)
     streams = [stream] if stream else [history.stream for history in hub.beds.values()]
-    if stream:
-        orders.settings_with(thresholds)
-    else:
-        orders.settings_with({}, thresholds)
-        for each in (each for each in streams if each.thresholds):
-            orders.settings_with(
-                each.thresholds, thresholds, f"with the thresholds of {each.name}: "
-            )
+    for each in (each for each in streams if each.thresholds and not stream):
+        orders.settings_with(each.thresholds, thresholds, f"with the thresholds of {each.name}: ")
     configured = {name: orders.configured[name] for name in thresholds}
     _order(hub, stream, "thresholds", thresholds=thresholds, configured=configured)
     for each in streams:
         _retune(hub, each)
     hub.commit()
+
+
+def _laid_over(hub: Hub, stream: Stream | None, changes: SettingsTable) -> SettingsTable:
+    orders = hub.orders
+    refuse_unknown_keys(changes, type(orders.settings))
+    for name, table in changes.items():
+        if name in FIXED_TABLES:
+            raise InputError(f"[{name}] cannot change while running; restart with a config")
+        if not isinstance(table, dict):
+            raise InputError(f"[{name}] must be a table of keys and values")
+    earlier = stream.thresholds if stream else orders.thresholds
+    thresholds, before = merged(earlier, changes), orders.settings_with(earlier if stream else {})
+    after = orders.settings_with(thresholds) if stream else orders.settings_with({}, thresholds)
+    inherited = orders.settings if stream else hub.ward.settings
+    for name, table in changes.items():
+        idle = next(rule for rule in after.rules if name in rule.tables()).idle_keys(after)
+        for key in table:
+            old, new, beneath = (getattr(getattr(s, name), key) for s in (before, after, inherited))
+            if new == beneath:
+                thresholds[name].pop(key, None)
+            elif new != old and key in idle:
+                raise InputError(f"[{name}] {idle[key]}")
+    return {name: table for name, table in thresholds.items() if table}
 
 
 def _retune(hub: Hub, stream: Stream) -> None:

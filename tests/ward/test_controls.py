@@ -99,6 +99,9 @@ async def test_turning_a_rule_off_clears_its_alert_and_a_reset_restores_the_conf
         ("set_thresholds", (None, {"rhythm": 3}), "table"),
         ("set_thresholds", ("bed", {"measures": {"step": 5}}), "restart"),
         ("set_thresholds", (None, {"tachycardia": {"limit_bpm": 54}}), "thresholds of bed"),
+        ("set_thresholds", ("bed", {"bradycardia": {"extreme_bpm": 56}}), "no effect above"),
+        ("set_thresholds", (None, {"tachycardia": {"extreme_bpm": 120}}), "no effect below"),
+        ("set_thresholds", ("bed", {"pause": {"enabled": 1}}), "true or false"),
         ("pause_alerts", ("bed", math.nan), "24 h"),
         ("pause_alerts", ("bed", 1e6), "24 h"),
         ("label_bed", ("bed", "x" * 81), "80"),
@@ -116,6 +119,30 @@ async def test_a_change_that_makes_no_sense_changes_nothing(store, method, argum
     hub = await ward(store, script)
     assert (len(hub.orders.log), hub.orders.thresholds, hub.orders.labels) == (1, {}, {})
     assert hub.beds["bed"].stream.thresholds == AT_55
+
+
+async def test_a_value_set_back_to_the_wards_follows_the_ward_again(store):
+    def script(controls):
+        yield lambda: controls.set_thresholds("bed", AT_55 | {"pause": {"limit_s": 4}})
+        yield lambda: controls.set_thresholds("bed", {"bradycardia": {"limit_bpm": 46}})
+        yield lambda: controls.set_thresholds(None, {"bradycardia": {"limit_bpm": 50}})
+        yield lambda: controls.set_thresholds(None, {"pause": {"limit_s": 5}})
+        yield lambda: controls.set_thresholds(None, {"pause": {"limit_s": 3}})
+
+    hub = await ward(store, script)
+    assert hub.beds["bed"].stream.settings.bradycardia.limit_bpm == 50
+    assert hub.beds["bed"].stream.thresholds == {"pause": {"limit_s": 4}}
+    assert hub.orders.thresholds == {"bradycardia": {"limit_bpm": 50}}
+
+
+async def test_a_limit_may_pass_its_extreme_in_a_config_and_while_running(store):
+    wider = {"tachycardia": {"limit_bpm": 150}, "bradycardia": {"beats": 6, "extreme_bpm": 50}}
+    hub = await ward(
+        store,
+        lambda c: [lambda: c.set_thresholds("bed", wider), Beats(np.full(40, 380.0))],
+        bradycardia={"extreme_bpm": 50},
+    )
+    assert [(each["kind"], each["priority"]) for each in raised(hub)] == [("tachycardia", "high")]
 
 
 async def test_alerts_in_a_pause_are_kept_and_marked_also_after_a_restart(store):
