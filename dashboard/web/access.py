@@ -3,7 +3,7 @@
 import hashlib
 import hmac
 from typing import Literal
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import quote, urlencode, urlsplit
 
 from tornado.httputil import HTTPServerRequest
 from tornado.web import RequestHandler
@@ -11,9 +11,10 @@ from tornado.web import RequestHandler
 from dashboard.listening import Listener, is_loopback
 from dashboard.templating import TEMPLATES
 
-Admission = Literal["allow", "foreign", "no_token", "sign_in"]
+Admission = Literal["allow", "foreign", "no_token", "sign_in", "sign_in_form", "sign_out"]
 
 OPEN_PATHS = ("/healthz", "/favicon.ico", "/assets/style.css", "/assets/icon.svg")  # no data
+FORMS: dict[str, Admission] = {"/sign-in": "sign_in_form", "/sign-out": "sign_out"}
 
 
 class Access:
@@ -34,14 +35,21 @@ class Access:
         if self._token is None:
             # Another name for this machine is how a web page would reach it, by DNS rebinding.
             return "allow" if is_loopback(request.host_name) else "foreign"
-        offered = request.query_arguments.get("token", [b""])[0].decode(errors="replace")
+        if request.method == "POST" and request.path in FORMS:
+            return FORMS[request.path]
         is_browsing = "text/html" in request.headers.get("Accept", "")
-        if _same(offered, self._token):
+        if self.has_token(request.query_arguments):
             return "sign_in" if is_browsing and request.method == "GET" else "allow"
         cookie = request.cookies.get(self.cookie_name)
         has_cookie = cookie is not None and _same(cookie.value, self.cookie_value)
         has_header = _same(request.headers.get("Authorization", ""), f"Bearer {self._token}")
+        if has_cookie and request.path in FORMS:  # a form's address, opened again from the history
+            return "sign_in"
         return "allow" if has_cookie or has_header or request.path in OPEN_PATHS else "no_token"
+
+    def has_token(self, arguments: dict[str, list[bytes]]) -> bool:
+        """A token has no space at its ends, but one that is pasted often does."""
+        return self._token is not None and _same(_first(arguments, "token").strip(), self._token)
 
 
 class Doorkeeper(RequestHandler):
@@ -53,23 +61,47 @@ class Doorkeeper(RequestHandler):
     def prepare(self) -> None:
         request, access = self.request, self._access
         if self._verdict == "sign_in":
-            flags = {"httponly": True, "samesite": "Lax", "secure": request.protocol == "https"}
-            self.set_cookie(access.cookie_name, access.cookie_value, expires_days=365, **flags)  # type: ignore[arg-type]
-            # The token leaves the address bar, and with it the history and any screenshot.
-            others = {
-                key: value for key, value in request.query_arguments.items() if key != "token"
-            }
-            query = f"?{urlencode(others, doseq=True)}" if others else ""
-            self.redirect("/" + request.path.lstrip("/\\") + query)
+            self._let_in(_without_token(request))
         elif self._verdict == "no_token":
-            self.set_status(401)
-            self.set_header("WWW-Authenticate", "Bearer")
-            was_wrong = "token" in request.query_arguments
-            self.finish(TEMPLATES.get_template("sign_in.html").render(was_wrong=was_wrong))
+            self._ask(_without_token(request), was_wrong="token" in request.query_arguments)
+        elif self._verdict == "sign_in_form":
+            # The token comes in the body, which a browser keeps out of its history.
+            wanted = _first(request.body_arguments, "address")
+            if access.has_token(request.body_arguments):
+                self._let_in(wanted)
+            else:
+                self._ask(wanted, was_wrong=True)
+        elif self._verdict == "sign_out":
+            self.clear_cookie(access.cookie_name)
+            self.redirect("/", status=303)
         else:
             self.set_status(403)
             self.set_header("Content-Type", "text/plain")
             self.finish("Refused: the Host or Origin header names another site.\n")
+
+    def _let_in(self, address: str) -> None:
+        access, is_secure = self._access, self.request.protocol == "https"
+        flags = {"httponly": True, "samesite": "Lax", "secure": is_secure}
+        self.set_cookie(access.cookie_name, access.cookie_value, expires_days=365, **flags)  # type: ignore[arg-type]
+        # With one slash in front, and odd characters quoted, it cannot name another site.
+        self.redirect("/" + quote(address.lstrip("/"), safe="/?&=%+"))
+
+    def _ask(self, address: str, was_wrong: bool) -> None:
+        self.set_status(401)
+        self.set_header("WWW-Authenticate", "Bearer")
+        page = TEMPLATES.get_template("sign_in.html")
+        self.finish(page.render(address=address, was_wrong=was_wrong))
+
+
+def _first(arguments: dict[str, list[bytes]], name: str) -> str:
+    return arguments.get(name, [b""])[0].decode(errors="replace")
+
+
+def _without_token(request: HTTPServerRequest) -> str:
+    """The address that was asked for, as it may stand in the address bar."""
+    others = {key: value for key, value in request.query_arguments.items() if key != "token"}
+    query = f"?{urlencode(others, doseq=True)}" if others else ""
+    return "/" if request.path in FORMS else request.path + query
 
 
 def _authority(origin: str) -> str | None:
