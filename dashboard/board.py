@@ -31,6 +31,8 @@ class Board:
         self.watchdog = watchdog
         self.run_id = secrets.token_hex(8)
         """Differs after a restart, which tells an open page to load afresh."""
+        self.needs_token = False
+        """If so, pages offer to sign out."""
         self.correcting = asyncio.Lock()
         """Held while a correction is worked out and kept, so that each sees the one before."""
         self._recordings: dict[int, StreamHistory] = {}

@@ -90,6 +90,7 @@ async def serve(
         check_unused_sessions_milliseconds=5000,
     )
     application.access = Access(listener)
+    board.needs_token = listener.token is not None
     application.add_transform(_SafetyHeaders)
     application.initialize(IOLoop.current())
     server = HTTPServer(application, ssl_options=listener.tls, max_body_size=MAX_REQUEST_BYTES)

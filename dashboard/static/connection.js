@@ -1,6 +1,6 @@
 // Polls the monitor. When it stops answering, the page says so by itself, and keeps trying for good.
 
-import { byId, duration, setText } from "./display.js";
+import { byId, duration, element, setText, showInTitle } from "./display.js";
 import "./guard.js";
 
 const LOST_AFTER_MS = 3500;
@@ -14,13 +14,18 @@ export const isLost = () => askedAt !== null && performance.now() - askedAt > LO
 
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
-// The monitor's answer, or else `{ error }` with words for the user.
+// The monitor's answer, or else `{ error }` with words for the user. A change that got no answer may
+// have arrived all the same, or may yet, and one that broke may be half made: these have `isUnknown`.
 export async function request(address, options = {}) {
+  const unanswered = (cause) => (options.method === "POST"
+    ? { error: `${cause}, so this may or may not have been done`, isUnknown: true } : { error: cause });
   try {
     const response = await fetch(address, { ...options, signal: AbortSignal.timeout(3 * REQUEST_TIMEOUT_MS) });
-    return await response.json();
+    if (response.status === 401) return { error: "this browser is signed out" };
+    const answer = await response.json();
+    return response.status === 500 ? unanswered("the monitor met an error") : answer;
   } catch {
-    return { error: "the monitor did not answer; try again" };
+    return unanswered("the monitor did not answer");
   }
 }
 
@@ -30,7 +35,7 @@ async function ask(address) {
   askedAt ??= performance.now();
   try {
     const response = await fetch(address, { signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) });
-    if (response.status === 401) location.reload(); // the token has changed
+    if (response.status === 401) location.reload(); // signed out, or the token has changed
     return response.ok ? await response.json() : null;
   } catch {
     return null;
@@ -44,6 +49,7 @@ export async function poll(address, periodMs, show, onRestart = () => {}) {
     if (data) {
       if (run !== null && data.run !== run) onRestart();
       run = data.run;
+      if (data.needs_token) offerSignOut();
       try {
         show(data);
         // Only data that reached the screen counts as an answer.
@@ -52,12 +58,20 @@ export async function poll(address, periodMs, show, onRestart = () => {}) {
         console.error(error);
       }
     }
+    showConnection(); // a hidden tab's interval may run only once a minute
     await sleep(data ? periodMs : 1000);
   }
 }
 
+function offerSignOut() {
+  if (byId("sign-out")) return;
+  const button = element("button", { className: "plain link" }, "Sign out");
+  document.querySelector("footer").append(element("form", { id: "sign-out", method: "post", action: "/sign-out" }, button));
+}
+
 function showConnection() {
   const lost = isLost();
+  showInTitle({ lost });
   document.body.classList.toggle("lost", lost);
   byId("lost").hidden = !lost;
   if (lost) {

@@ -7,13 +7,22 @@ const DOUBLE_MS = 600;
 const FINGER_PX = 40;
 const PRESSED_BY_KEY = "button, a, summary";
 
+let pressed = null; // what the pointer or the key went down on
 let first = null; // the last press that counted
 let isMouse = true;
 
-// A button means what it says. One whose words stay the same, such as Acknowledge, has `data-meaning`.
+// A button means what it says, but for figures that tick. One whose words stay the same, such as
+// Acknowledge, has `data-meaning`.
 function aimOf({ target }) {
   const control = target.closest("label")?.control ?? target.closest(PRESSED_BY_KEY) ?? target;
-  return { control, meaning: control.matches("button") ? `${control.textContent} ${control.dataset.meaning}` : "" };
+  const meaning = control.matches("button") ? `${control.textContent.replace(/\d/g, "")} ${control.dataset.meaning}` : "";
+  return { control, meaning };
+}
+
+// As when the press itself lets the browser sound, and "tap for sound" becomes "Sound on".
+function hasChangedSincePressed(event) {
+  const { control, meaning } = aimOf(event);
+  return control === pressed?.control && meaning !== pressed.meaning;
 }
 
 function isAsFirst(event) {
@@ -32,22 +41,28 @@ function drop(event) {
   event.stopImmediatePropagation();
 }
 
-function remember(event) {
-  first = { ...aimOf(event), atMs: event.timeStamp, x: event.clientX, y: event.clientY, key: event.key };
+function remember(event, aim) {
+  first = { ...aim, atMs: event.timeStamp, x: event.clientX, y: event.clientY, key: event.key };
 }
 
 function guardPointer(event) {
-  if (event.type === "pointerdown") isMouse = event.pointerType === "mouse";
-  if (event.type === "click" && event.detail === 0) return; // made by a key
-  if (isSecond(event) && !isAsFirst(event)) drop(event);
-  else if (event.type === "click") remember(event);
+  if (event.type === "pointerdown") [isMouse, pressed] = [event.pointerType === "mouse", aimOf(event)];
+  const isByKey = event.type === "click" && event.detail === 0;
+  if (!isByKey && isSecond(event) && !isAsFirst(event)) return drop(event);
+  if (event.type !== "click") return;
+  if (hasChangedSincePressed(event)) drop(event);
+  if (!isByKey) remember(event, event.defaultPrevented ? pressed : aimOf(event));
+  pressed = null;
 }
 
 function guardKey(event) {
-  const isPress = ["Enter", " "].includes(event.key);
-  const isAgain = event.repeat || (isSoon(event) && event.key === first.key);
-  if (isPress && isAgain && event.target.matches(PRESSED_BY_KEY) && !isAsFirst(event)) drop(event);
-  else if (!event.repeat) remember(event);
+  const { key, repeat, target } = event;
+  const isPress = ["Enter", " "].includes(key) && target.matches(PRESSED_BY_KEY);
+  const isAgain = repeat || (isSoon(event) && key === first.key);
+  if (isPress && (target.matches("button[data-settling]") || (isAgain && !isAsFirst(event)))) return drop(event);
+  if (repeat) return;
+  pressed = aimOf(event);
+  remember(event, pressed);
 }
 
 for (const type of ["pointerdown", "mousedown", "click", "dblclick"]) window.addEventListener(type, guardPointer, true);

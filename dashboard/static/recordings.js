@@ -1,8 +1,8 @@
 // The dialog that lists the stored recordings, where they can be searched for and renamed.
 
 import { post, request } from "./connection.js";
-import { report } from "./controls.js";
 import { byId, element } from "./display.js";
+import { awaited, report, say } from "./outcome.js";
 import { elapsed } from "./times.js";
 
 const FIELDS = { patient: "Name", label: "Bed" };
@@ -10,9 +10,13 @@ const FIELDS = { patient: "Name", label: "Bed" };
 function createField(recording, field) {
   const input = element("input", { type: "text", value: recording[field], autocomplete: "off" });
   input.setAttribute("aria-label", `${FIELDS[field]} of recording ${recording.recording}`);
+  const status = byId("recordings-status");
+  input.oninput = () => say(status, "Press Enter to save.");
   input.onchange = async () => {
-    const answer = await post(`/api/bed?recording=${recording.recording}`, { [field]: input.value });
-    report(byId("recordings-status"), answer, `Saved recording ${recording.recording}.`);
+    const sending = post(`/api/bed?recording=${recording.recording}`, { [field]: input.value });
+    const answer = await awaited(sending, (words) => say(status, words));
+    input.setAttribute("aria-invalid", Boolean(answer.error));
+    report(status, answer, `Saved recording ${recording.recording}.`);
   };
   return input;
 }
@@ -35,13 +39,22 @@ async function list() {
   const search = byId("recordings-search").value;
   const answer = await request(`/api/recordings?${new URLSearchParams({ search })}`);
   if (search !== byId("recordings-search").value) return; // a later search is on its way
-  const { recordings = [] } = answer;
-  report(byId("recordings-status"), answer, recordings.length ? "" : "None found.");
+  const { recordings = [], found, error } = answer;
+  if (error) say(byId("recordings-status"), `The recordings cannot be listed: ${error}.`, true);
+  else if (found > recordings.length) say(byId("recordings-status"), `The newest ${recordings.length} of ${found.toLocaleString()}.`);
+  else say(byId("recordings-status"), found ? "" : "None found.");
+  showRows(recordings);
+}
+
+function showRows(recordings) {
+  byId("recordings").querySelector("table").hidden = !recordings.length;
   byId("recordings").querySelector("tbody").replaceChildren(...recordings.map(createRow));
 }
 
-export async function openRecordings(search) {
+export function openRecordings(search) {
   Object.assign(byId("recordings-search"), { value: search, oninput: list });
-  await list();
+  say(byId("recordings-status"), "Loading…");
+  showRows([]);
   byId("recordings").showModal();
+  list();
 }

@@ -26,6 +26,7 @@ export function soundFor(alerts) {
   lasting = unseen.filter((alert) => alert.active).map((alert) => alert.priority);
   once = [...new Set([...once, ...brief.map((alert) => alert.priority)])];
   known = new Set(alerts.map(keyOf));
+  tick(); // a hidden tab's interval may run only once a minute
 }
 
 function play({ hertz, startsS, gain }) {

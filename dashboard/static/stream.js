@@ -6,6 +6,7 @@ import { poll, post } from "./connection.js";
 import { CORRECTION_KEYS, cancelNoise } from "./corrections.js";
 import { byId, duration, element, fixed, percent, setText, showTags } from "./display.js";
 import { chooseAlert, keepEpisodesFresh, step } from "./episodes.js";
+import { attempt } from "./outcome.js";
 import { change, home, place, watch, which } from "./place.js";
 import { soundFor } from "./sound.js";
 import { clearCalipers, followNewest, freeze, goTo, moveBy, showStrips, turnPage } from "./strip.js";
@@ -19,7 +20,7 @@ const FLAG_WORDS = {
 };
 
 const opening = new URLSearchParams(location.search);
-const changeReplay = (body) => post(`/api/replay?${which}`, body);
+const changeReplay = (body) => attempt("Replay", post(`/api/replay?${which}`, body));
 let isSeeking = false;
 let chartsAreDead = false;
 let addressTimer = null;

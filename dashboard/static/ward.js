@@ -1,15 +1,19 @@
 // The front page: a tile per stream, and the one list of alerts.
 
-import { acknowledge, inBrief, isShowing, listAlerts, showBanner, showChips, showInBanner } from "./alerts.js";
-import { poll } from "./connection.js";
-import { openThresholds } from "./controls.js";
 import {
-  PRIORITIES, byId, condition, duration, fixed, pauseWords, percent, plural, reconcile, setText, showTags,
-  streamAddress,
+  inBrief, isShowing, listAlerts, offerToAcknowledge, showBanner, showChips, showInBanner, showTitle,
+} from "./alerts.js";
+import { poll } from "./connection.js";
+import {
+  PRIORITIES, UNWATCHED, byId, condition, duration, fixed, pauseWords, percent, plural, reconcile, setText,
+  showTags, streamAddress,
 } from "./display.js";
 import { openRecordings } from "./recordings.js";
 import { soundFor } from "./sound.js";
+import { inSteadyOrder, settleMoved } from "./steady.js";
+import { openThresholds } from "./thresholds.js";
 import { offerTimeChoice } from "./times.js";
+import "./ward_keys.js";
 
 const FEW_STREAMS = 6;
 const SPARKLINE_TOP = 1.4;
@@ -31,6 +35,7 @@ function updateTile(tile, stream) {
     priority && `alerting ${priority}`,
     alerts.some((alert) => alert.active && alert.is_news && alert.priority === worst) && "news",
     stream.alerts_paused_s && "paused",
+    stream.unwatched && "unwatched",
     stream.stale && "stale",
     stream.fill < 1 && "provisional",
   ];
@@ -49,6 +54,7 @@ function updateTile(tile, stream) {
   const words = [...new Set((stream.alerts_paused_s ? stream.active : alerts).map(inBrief))];
   if (stream.alerts_paused_s) words.unshift(pauseWords(stream));
   if (!words.length || stream.stale) words.push(condition(stream));
+  if (stream.unwatched && !words.includes(UNWATCHED)) words.unshift(UNWATCHED);
   if (stream.state !== "started" && !stream.vacant) words.push(`${duration(Math.round(stream.age_s))} ago`);
   setText(tile.querySelector(".status"), words.join(" · "));
 
@@ -68,7 +74,8 @@ function show(ward) {
   const shown = ward.tiles.length;
   setText(byId("count"), shown < ward.streams ? `${shown} of ${ward.streams} streams` : plural(shown, "stream"));
   byId("tiles").classList.toggle("few", ward.streams <= FEW_STREAMS);
-  reconcile(byId("tiles"), ward.tiles, (stream) => stream.name, createTile, updateTile);
+  const nameOf = (stream) => stream.name;
+  reconcile(byId("tiles"), inSteadyOrder(byId("tiles"), ward.tiles, nameOf), nameOf, createTile, updateTile);
 
   const first = ward.alerts.find(isShowing);
   if (first) {
@@ -82,12 +89,17 @@ function show(ward) {
   showChips(ward.alerts.filter((alert) => alert !== first));
   byId("paused").hidden = !ward.paused;
   setText(byId("paused"), `Alerts are paused on ${plural(ward.paused, "bed")}`);
+  byId("rules-off").hidden = !ward.unwatched;
+  setText(byId("rules-off"), `Not watched: ${plural(ward.unwatched, "bed")}, whose alert rules are off`);
+  showTitle("Ward", ward.alerts);
 
   const link = (anchor, alert) => { anchor.href = streamAddress(alert.stream, { recording: alert.number, at: alert.onset_s, alert: alert.id }); };
   listAlerts(ward.alerts, { withStream: true, canAcknowledge: true, link });
   setText(byId("listed"), ward.listed ? String(ward.listed) : "");
   const ended = ward.alerts.filter((alert) => !alert.active);
-  Object.assign(byId("acknowledge-ended"), { hidden: ended.length < 2, onclick: () => acknowledge(ended) });
+  offerToAcknowledge(byId("acknowledge-ended"), ended);
+  byId("acknowledge-ended").hidden = ended.length < 2;
+  settleMoved(byId("tiles")); // last, since on a phone the alerts push them down
   soundFor(ward.alerts);
 }
 

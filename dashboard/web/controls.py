@@ -1,5 +1,6 @@
 """The routes that change a running ward: a bed's name, pause and discharge, and thresholds."""
 
+import asyncio
 from itertools import islice
 from typing import Any
 
@@ -7,44 +8,23 @@ import msgspec
 from msgspec.inspect import LiteralType, StructType, type_info
 from tornado.web import HTTPError
 
+from dashboard.threshold_words import field_label, reworded, rule_titles, thresholds_in_words
 from dashboard.web.routes import Route
-from monitor.config_tables import Section
+from monitor.config_tables import Section, SettingsTable
 from monitor.errors import InputError
 from monitor.live import controls
 from monitor.live.orders import in_words
-from monitor.scoring.knobs import KNOBS
 from monitor.settings import EngineSettings
+from monitor.store.rows import Control
 from monitor.stream import Stream
-from monitor.wording import ALERT_TITLES
 
 SHOWN_CHANGES = 8
-TABLE_TITLES = {"rhythm": "AF: rhythm rule", "apmse_drop": "AF: apMSE drop"}
-# What a setting is called. One that is missing here, and is no knob, goes by its key.
-LABELS = {
-    "enabled": "On",
-    "priority": "Priority",
-    "limit_bpm": "Limit, /min",
-    "limit_s": "Limit, s",
-    "beats": "Over beats",
-    "extreme_bpm": "Extreme limit, /min",
-    "extreme_beats": "Extreme over beats",
-    "extreme_priority": "Extreme priority",
-    "margin_bpm": "Margin to clear, /min",
-    "raise_hold_s": "Hold to raise, s",
-    "clear_hold_s": "Hold to clear, s",
-    "settle_s": "Or inside the limit for, s",
-    "ventricular_tachycardia.beats": "V beats in a row",
-    "baseline_beats": "Baseline, beats",
-} | {knob.name: knob.label for knob in KNOBS}
+LONGEST_WAIT_FOR_STORE_S = 5.0  # well within the time that a page waits for its answer
 MAIN_KEYS = {
     *("enabled", "limit_bpm", "extreme_bpm", "limit_s"),
     *("bias", "raise_s", "raise_below", "clear_above"),
     "ventricular_tachycardia.beats",
 }
-
-
-def table_title(name: str) -> str:
-    return TABLE_TITLES.get(name) or ALERT_TITLES.get(name, name)
 
 
 class ControlRoute(Route):
@@ -71,12 +51,23 @@ class ControlRoute(Route):
         return self.board.hub.orders.settings_with(stream.thresholds if stream else {})
 
     async def stored(self) -> dict[str, str]:
-        """Waits until the change is committed, so that an answer means that it will last."""
+        """Waits until the change is committed, so that an answer means that it will last.
+
+        The change is in force already, so a slow store must not keep the user from hearing of it.
+        """
         journal = self.board.hub.journal
-        if journal and await journal.write([]):
-            return {"warning": ""}
+        try:
+            async with asyncio.timeout(LONGEST_WAIT_FOR_STORE_S):
+                if journal and await journal.write([]):
+                    return {"warning": ""}
+        except TimeoutError:
+            return {"warning": "the store has not taken it yet, so a restart now would undo this"}
         cause = "the store is failing" if journal else "there is no store"
         return {"warning": f"{cause}, so a restart would undo this"}
+
+    def refusal(self, error: str) -> dict[str, Any]:
+        """`error` names the keys that a program sent. `words` has the labels that a page shows."""
+        return super().refusal(error) | reworded(error, self.board.hub.orders.settings)._asdict()
 
 
 class BedChange(msgspec.Struct, forbid_unknown_fields=True):
@@ -124,22 +115,34 @@ class Thresholds(ControlRoute):
         if change.reset == bool(change.thresholds):
             raise InputError("give either thresholds or reset")
         controls.set_thresholds(self.board.hub, stream, change.thresholds or None)
-        self.reply(await self.stored() | self._form(stream))
+        # A bed's own thresholds lie over the ward's, so a change for all may pass it by.
+        sent = _keys(change.thresholds)
+        beds = () if stream else (history.stream for history in self.board.hub.beds.values())
+        kept_own = [
+            each.bed_label or each.name
+            for each in beds
+            if each.thresholds and (change.reset or sent & _keys(each.thresholds))
+        ]
+        self.reply(await self.stored() | self._form(stream) | {"kept_own": kept_own})
 
     def _form(self, stream: Stream | None) -> dict[str, Any]:
         hub, settings = self.board.hub, self.settings_of(stream)
         inherited = hub.orders.settings if stream else hub.ward.settings
-        own = {kind: title for rule in settings.PLUGINS.rules for kind, title in rule.kinds.items()}
+        changed = stream.thresholds if stream else hub.orders.thresholds
+        own = {table for rule in settings.PLUGINS.rules for table in rule.tables()}
         tables = [
             {
                 "name": table,
-                "title": own.get(table) or table_title(table),
-                "fields": _fields(
-                    table, getattr(settings, table), getattr(inherited, table), table in own
-                ),
+                "title": title,
+                "note": _note(table, settings),
+                "fields": [
+                    field | {"is_changed": field["key"] in changed.get(table, ())}
+                    for field in _fields(
+                        table, getattr(settings, table), getattr(inherited, table), table in own
+                    )
+                ],
             }
-            for table in sorted(settings.__struct_fields__, key=table_title)
-            if table not in controls.FIXED_TABLES
+            for table, title in rule_titles(settings).items()
         ]
         log = (
             each
@@ -147,10 +150,32 @@ class Thresholds(ControlRoute):
             if not (stream and each.stream) or each.recording == stream.number
         )
         changes = [
-            {"unix": each.written_unix, "words": f"{each.stream or 'all beds'}: {in_words(each)}"}
+            {"unix": each.written_unix, "words": _change_in_words(each, settings)}
             for each in islice(log, SHOWN_CHANGES)
         ]
-        return {"tables": tables, "changes": changes}
+        undone = thresholds_in_words(changed, settings)
+        return {"tables": tables, "changes": changes, "reset_undoes": undone}
+
+
+def _keys(thresholds: SettingsTable) -> set[tuple[str, str]]:
+    return {(table, key) for table, values in thresholds.items() for key in values}
+
+
+def _note(table: str, settings: EngineSettings) -> str:
+    """Why thresholds of this table may do nothing."""
+    if not getattr(settings, table).enabled:
+        return "Off: it raises no alert, whatever its thresholds."
+    rule = next(each for each in settings.rules if table in each.tables())
+    idle = [f"[{table}] {why}." for why in rule.idle_keys(settings).values()]
+    return reworded(" ".join(["Needs an ECG."] * rule.NEEDS_ECG + idle), settings).words
+
+
+def _change_in_words(control: Control, settings: EngineSettings) -> str:
+    words = in_words(control)
+    if control.kind == "thresholds":
+        listed = thresholds_in_words(control.value["thresholds"], settings)
+        words = "; ".join(listed) or "thresholds reset"
+    return f"{control.stream or 'all beds'}: {words}"
 
 
 def _fields(table: str, section: Section, inherited: Section, is_own: bool) -> list[dict[str, Any]]:
@@ -159,7 +184,7 @@ def _fields(table: str, section: Section, inherited: Section, is_own: bool) -> l
     return [
         {
             "key": field.name,
-            "label": LABELS.get(f"{table}.{field.name}") or LABELS.get(field.name, field.name),
+            "label": field_label(table, field.name),
             "is_main": is_own or not MAIN_KEYS.isdisjoint((field.name, f"{table}.{field.name}")),
             "value": getattr(section, field.name),
             "inherited": getattr(inherited, field.name),

@@ -39,6 +39,9 @@ class Route(RequestHandler):
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
             raise InputError(str(error)) from None
 
+    def reply_to_poll(self, data: dict[str, Any]) -> None:
+        self.reply({"needs_token": self.board.needs_token, **data})
+
     async def history(self) -> StreamHistory:
         history = await self.board.find(self.request.query_arguments)
         if history is None:
@@ -61,7 +64,10 @@ class Route(RequestHandler):
             words = str(error)
         elif isinstance(error, HTTPError) and error.log_message:
             words = error.log_message
-        self.reply({"error": without_folders(as_unicode(words))})
+        self.reply(self.refusal(without_folders(as_unicode(words))))
+
+    def refusal(self, error: str) -> dict[str, Any]:
+        return {"error": error}
 
     def log_exception(self, typ: Any, value: BaseException | None, tb: Any) -> None:
         if not isinstance(value, HTTPError | InputError):
@@ -77,20 +83,20 @@ class WardPage(Route):
 
 class Ping(Route):
     def get(self) -> None:
-        self.reply({})
+        self.reply_to_poll({})
 
 
 class WardRoute(Route):
     def get(self) -> None:
         board, search = self.board, self.get_query_argument("search", "")
         tiles = board.shared(("tiles", search), partial(summaries.ward, board.hub, search))
-        self.reply(tiles | self.listed_alerts())
+        self.reply_to_poll(tiles | self.listed_alerts())
 
 
 class StreamRoute(Route):
     async def get(self) -> None:
         history = await self.board.find(self.request.query_arguments)
-        self.reply(
+        self.reply_to_poll(
             {
                 "stream": history and summaries.stream_page(history),
                 "is_running": bool(history and self.board.is_running(history)),
@@ -102,11 +108,15 @@ class StreamRoute(Route):
 class Recordings(Route):
     async def get(self) -> None:
         wanted = self.get_query_argument("search", "").casefold()
-        self.reply({"recordings": await self.board.read_store(partial(_listed, wanted)) or []})
+        found = await self.board.read_store(partial(_listed, wanted))
+        if found is None and self.board.hub.journal:
+            raise HTTPError(503, "the store cannot be read")
+        found = found or []
+        self.reply({"recordings": found[:MAX_LISTED_RECORDINGS], "found": len(found)})
 
 
 def _listed(wanted: str, reader: StoreReader) -> list[dict[str, Any]]:
-    """The latest recordings that have `wanted` in their stream, bed's label or name."""
+    """The recordings with `wanted` in their stream, bed's label or name, the latest first."""
     names, found = reader.names(), []
     for each in reversed(reader.recordings()):
         own = names.get(each.id, {})
@@ -122,7 +132,7 @@ def _listed(wanted: str, reader: StoreReader) -> list[dict[str, Any]]:
                 "beats": each.progress.beat,
             }
             found.append(row)
-    return found[:MAX_LISTED_RECORDINGS]
+    return found
 
 
 class Report(Route):

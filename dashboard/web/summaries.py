@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from dashboard.moment import heart_rate_bpm
+from dashboard.threshold_words import rule_titles
+from monitor.alerts.own import FailureRule
 from monitor.live.history import NO_ALERT, URGENCY, ShownAlert, StreamHistory
 from monitor.live.hub import Hub
 from monitor.paths import without_folders
@@ -22,6 +24,7 @@ MAX_TILES, MAX_LISTED_ALERTS, MAX_LISTED_FOR_A_BED = 240, 200, 20
 SPARKLINE_POINTS, SPARKLINE_WINDOWS = 60, 120
 STALE_AFTER_S = 6.0  # chest straps can be four seconds late
 VACANT = "discharged; the next beats start a new recording"
+OF_THE_RATE = ("bradycardia", "tachycardia", "ventricular_tachycardia")
 FAILED, PAUSED = (URGENCY["technical"], False), (URGENCY["low"], True)
 
 
@@ -30,9 +33,11 @@ def ward(hub: Hub, search: str) -> Summary:
     if wanted := search.casefold():
         found = [each for each in found if wanted in _names(each.stream).casefold()]
     paused = _paused_beds(hub)
+    unwatched = {each.stream.name for each in histories if _is_unwatched(each)}
 
     def rank(history: StreamHistory) -> tuple[tuple[int, bool], str]:
         name, quiet = history.stream.name, FAILED if history.stream.state == "failed" else NO_ALERT
+        quiet = min(quiet, PAUSED) if name in unwatched else quiet
         return PAUSED if name in paused else min(history.ranks.tile, quiet), name
 
     fresh_s = time.monotonic() - STALE_AFTER_S
@@ -42,6 +47,7 @@ def ward(hub: Hub, search: str) -> Summary:
             history.stream.state == "started" and history.heard_s > fresh_s for history in histories
         ),
         "paused": len(paused),
+        "unwatched": len(unwatched),
         "tiles": [tile(each) for each in nsmallest(MAX_TILES, found, rank)],
     }
 
@@ -58,12 +64,12 @@ def listed_alerts(hub: Hub) -> Summary:
     )
     episodes = nsmallest(
         MAX_LISTED_ALERTS,
-        ((episode, history.stream) for history in foremost for episode in history.listed.values()),
-        lambda pair: (pair[1].name in paused, pair[0].order),
+        ((episode, history) for history in foremost for episode in history.listed.values()),
+        lambda pair: (pair[1].stream.name in paused, pair[0].order),
     )
     return {
         "listed": sum(len(history.listed) for history in histories),
-        "alerts": [alert(*pair) for pair in episodes],
+        "alerts": [_as_of_now(*pair) for pair in episodes],
     }
 
 
@@ -86,7 +92,7 @@ def tile(history: StreamHistory) -> Summary:
         "state": "paused" if pace and pace.paused and state == "started" else state,
         "vacant": stream.state == "vacant",
         "age_s": age_s,
-        "stale": age_s > STALE_AFTER_S or stream.state != "started" or bool(pace and pace.paused),
+        "stale": _is_stale(history),
         "heart_rate": heart_rate_bpm(history.beats, history.now_s),
         "fill": min(history.beat / stream.settings.measures.window, 1),
         "apmse": window and window.apmse,
@@ -97,8 +103,14 @@ def tile(history: StreamHistory) -> Summary:
         "trend": trend.astype(np.float64).round(2),
         "alerts_paused_s": _paused_for_s(stream),
         "own_thresholds": bool(stream.thresholds),
-        "active": _in_order(history.active, stream),
-        "showing": _in_order(showing, stream),
+        "rules_off": [
+            title
+            for table, title in rule_titles(stream.settings).items()
+            if not getattr(stream.settings, table).enabled
+        ],
+        "unwatched": _is_unwatched(history),
+        "active": _in_order(history.active, history),
+        "showing": _in_order(showing, history),
     }
 
 
@@ -128,8 +140,8 @@ def stream_page(history: StreamHistory) -> Summary:
         "labels_are_given": bool(history.beats["label_is_given"][-1:].any()),
         # Ids are never used again, so this differs after every correction and every undoing.
         "corrections_version": f"{len(corrections)} {corrections[-1].id}" if corrections else "",
-        "listed": _in_order(history.listed, stream),
-        "episodes": [alert(episode, stream) for episode in episodes],
+        "listed": _in_order(history.listed, history),
+        "episodes": [_as_of_now(episode, history) for episode in episodes],
         "alert_changes": history.alert_changes,
         "replay": pace
         and {
@@ -165,9 +177,37 @@ def alert(episode: ShownAlert, stream: Stream) -> Summary:
     }
 
 
-def _in_order(episodes: dict[str, ShownAlert], stream: Stream) -> list[Summary]:
+def _as_of_now(episode: ShownAlert, history: StreamHistory) -> Summary:
+    """An alert that lasts keeps the figures that it began with, so these say how old they are."""
+    latest, stream = episode.latest, history.stream
+    has_figures = episode.active and latest.detail and latest.priority != "technical"
+    has_rate = episode.active and latest.kind in OF_THE_RATE and not _is_stale(history)
+    return alert(episode, stream) | {
+        "evidence_s": episode.detail_s if has_figures else None,
+        "rate_now_bpm": heart_rate_bpm(history.beats, history.now_s) if has_rate else None,
+    }
+
+
+def _in_order(episodes: dict[str, ShownAlert], history: StreamHistory) -> list[Summary]:
     foremost = nsmallest(MAX_LISTED_FOR_A_BED, episodes.values(), lambda episode: episode.order)
-    return [alert(episode, stream) for episode in foremost]
+    return [_as_of_now(episode, history) for episode in foremost]
+
+
+def _is_stale(history: StreamHistory) -> bool:
+    stream, pace = history.stream, history.stream.opened.pace
+    is_late = time.monotonic() - history.heard_s > STALE_AFTER_S
+    return is_late or stream.state != "started" or bool(pace and pace.paused)
+
+
+def _is_unwatched(history: StreamHistory) -> bool:
+    """Whether no rule that is on could raise an alert about this heart."""
+    stream, settings = history.stream, history.stream.settings
+    lacks_ecg = history.beat > 0 and (stream.optical or not history.has_waveform)
+    return stream.state in ("vacant", "started") and not any(
+        rule.watched(settings)
+        for rule in settings.rules
+        if rule is not FailureRule and not (rule.NEEDS_ECG and lacks_ecg)
+    )
 
 
 def _names(stream: Stream) -> str:

@@ -16,7 +16,8 @@ from tornado.web import HTTPError
 from dashboard.board import Board
 from dashboard.charts.record import RecordChart, apmse_columns, beat_columns, lane_columns
 from dashboard.templating import TEMPLATES
-from dashboard.web.controls import ControlRoute, table_title
+from dashboard.threshold_words import table_title
+from dashboard.web.controls import ControlRoute
 from monitor.errors import InputError
 from monitor.live.controls import set_thresholds
 from monitor.paths import without_folders

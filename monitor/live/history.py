@@ -130,11 +130,13 @@ class ShownAlert:
     acknowledged: bool = False
     worst: AlertEvent = field(init=False)
     """The last change at the highest priority that it has had."""
+    detail_s: float = field(init=False)
+    """When its detail, such as a rate, was measured. It is not measured again while it lasts."""
     noticed_s: float = field(init=False, default_factory=time.monotonic)
     """On the monitor's own clock, by which alerts of different streams can be compared."""
 
     def __post_init__(self) -> None:
-        self.worst = self.raised
+        self.worst, self.detail_s = self.raised, self.raised.time
 
     @property
     def active(self) -> bool:
@@ -163,6 +165,8 @@ class ShownAlert:
         if alert.state == "acknowledged":
             self.acknowledged = True
             return
+        if alert.detail != self.latest.detail:
+            self.detail_s = alert.time
         self.latest = alert
         worsening = URGENCY[self.worst.priority] - URGENCY[alert.priority]
         if worsening >= 0:

@@ -15,6 +15,7 @@ from dashboard.server import ROUTES, TUNING_ROUTES
 from dashboard.settings import DashboardSettings
 from monitor.errors import InputError
 from tests.pages.browsing import wait_for_column
+from tests.pages.ward import Ward
 from tests.support import wait_for
 
 TOKEN = "a-long-enough-token"
@@ -93,10 +94,48 @@ def test_a_token_guards_every_route_and_reaches_no_page_or_log(start, open_page)
     page = open_page(f"{monitor.url}/stream?name=simulated-af&token={TOKEN}")
     wait_for_column(page, "beats", "time_s")
     assert TOKEN not in page.url + page.content() + monitor.log.read_text()
-    stranger = open_page(monitor.url, may_lose_server=True)
+    page.close()
+    stranger = open_page(monitor.url, (1280, 800), may_lose_server=True)
     stranger.get_by_label("Token").fill(TOKEN)
     stranger.keyboard.press("Enter")
     expect(stranger.locator(".tile", has_text="simulated-af")).to_be_visible()
+    expect(stranger.locator(".tile")).to_have_count(5)
+    for tile in stranger.locator(".tile").all():
+        expect(tile).to_be_in_viewport(ratio=0.99)
+
+
+def test_signing_in_keeps_the_address_but_not_the_token_and_signing_out_shuts_every_tab(
+    open_page, monkeypatch
+):
+    monkeypatch.setenv("RRWATCH_TOKEN", TOKEN)
+    with Ward(None) as ward:
+        address = f"{ward.url}/?note=a%26b+%C3%A9"
+        page, asked = open_page(address, may_lose_server=True), []
+        page.on("request", lambda request: asked.append(request.url))
+        page.get_by_label("Token").fill("a-wrong-token")
+        page.keyboard.press("Enter")
+        expect(page.locator("main")).to_contain_text("That token is wrong")
+        page.get_by_label("Token").fill(f" {TOKEN} ")
+        page.keyboard.press("Enter")
+        expect(page.locator("h1")).to_have_text("Ward")
+        assert page.url == address
+        assert [url for url in asked if "token" in url] == []
+
+        with page.context.expect_page() as opened:
+            page.evaluate("window.open('/sign-in')")
+        expect(opened.value.locator("#banner")).to_contain_text("No streams yet")
+        page.get_by_role("button", name="Sign out").click()
+        for each in (page, opened.value):
+            expect(each.get_by_label("Token")).to_be_visible()
+
+        assert status(f"{ward.url}/api/ward?token={TOKEN}") == 200
+        for path in ("/sign-in", "/sign-out"):
+            form = {"token": TOKEN}
+            assert status(ward.url + path, "POST", form, Origin="http://other.example") == 403
+        for wanted in ("//other.example", "/\\other.example", "/\t/other.example", "http://x"):
+            form = {"token": TOKEN, "address": wanted}
+            answer = requests.post(f"{ward.url}/sign-in", form, allow_redirects=False)
+            assert re.fullmatch(r"/[\w%][\w%./]*", answer.headers["Location"])
 
 
 def test_tls(start, tmp_path):

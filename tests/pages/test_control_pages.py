@@ -77,7 +77,7 @@ def test_a_bed_is_named_paused_retuned_and_discharged_and_a_restart_keeps_it(ope
             limit.fill(value)
             page.get_by_role("button", name="Apply").click()
             expect(page.locator("#thresholds-status")).to_have_text(re.compile(words))
-        expect(page.locator("#changes")).to_contain_text("tachycardia.limit_bpm = 90")
+        expect(page.locator("#changes")).to_contain_text("Tachycardia: Limit, /min = 90")
         page.keyboard.press("Escape")
         for name in "ab":
             ward.send(name, beats([600] * 30))

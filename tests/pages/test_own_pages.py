@@ -32,9 +32,9 @@ def test_the_whole_example_shows_its_measure_and_rule_beside_apmse(open_page, tm
             expect(page.locator("#alerts")).to_contain_text("Long rest")
             page.get_by_role("button", name="Bed").click()
             page.get_by_role("button", name="Change thresholds").click()
-            page.get_by_role("group", name="Long rest").get_by_label("calm_s").fill("45")
+            page.get_by_role("group", name="Long rest").get_by_label("Calm, s").fill("45")
             page.get_by_role("button", name="Apply").click()
-            expect(page.locator("#changes")).to_contain_text("long_rest.calm_s = 45")
+            expect(page.locator("#changes")).to_contain_text("Long rest: Calm, s = 45")
             page.close()
             assert program.wait() == 0
         finally:
