@@ -22,7 +22,8 @@ function showNotice(words) {
 export function say(node, words, isError = false) {
   setText(node, words);
   node.className = isError ? "error" : "muted";
-  if (isError && node.closest("dialog:not([open])")) showNotice(words);
+  const closed = node.closest("dialog:not([open])"); // while the answer was on its way
+  if (isError && closed) showNotice(`${closed.querySelector("h2").textContent} · ${words}`);
 }
 
 export function report(node, answer, done) {
