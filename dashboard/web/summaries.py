@@ -33,7 +33,7 @@ def ward(hub: Hub, search: str) -> Summary:
     if wanted := search.casefold():
         found = [each for each in found if wanted in _names(each.stream).casefold()]
     paused = _paused_beds(hub)
-    unwatched = {each.stream.name for each in histories if _is_unwatched(each)}
+    unwatched = _unwatched_beds(histories)
 
     def rank(history: StreamHistory) -> tuple[tuple[int, bool], str]:
         name, quiet = history.stream.name, FAILED if history.stream.state == "failed" else NO_ALERT
@@ -108,7 +108,7 @@ def tile(history: StreamHistory) -> Summary:
             for table, title in rule_titles(stream.settings).items()
             if not getattr(stream.settings, table).enabled
         ],
-        "unwatched": _is_unwatched(history),
+        "unwatched": bool(_unwatched_beds([history])),
         "active": _in_order(history.active, history),
         "showing": _in_order(showing, history),
     }
@@ -199,15 +199,20 @@ def _is_stale(history: StreamHistory) -> bool:
     return is_late or stream.state != "started" or bool(pace and pace.paused)
 
 
-def _is_unwatched(history: StreamHistory) -> bool:
-    """Whether no rule that is on could raise an alert about this heart."""
-    stream, settings = history.stream, history.stream.settings
-    lacks_ecg = history.beat > 0 and (stream.optical or not history.has_waveform)
-    return stream.state in ("vacant", "started") and not any(
-        rule.watched(settings)
-        for rule in settings.rules
-        if rule is not FailureRule and not (rule.NEEDS_ECG and lacks_ecg)
-    )
+def _unwatched_beds(histories: list[StreamHistory]) -> set[str]:
+    """Those where no rule that is on could raise an alert about the heart."""
+    names, settings, watching = set(), None, []
+    for history in histories:
+        stream = history.stream
+        if stream.settings is not settings:  # most beds share the ward's
+            settings = stream.settings
+            rules = (rule for rule in settings.rules if rule is not FailureRule)
+            watching = [rule for rule in rules if rule.watched(settings)]
+            needs_ecg = all(rule.NEEDS_ECG for rule in watching)
+        is_blind = needs_ecg and history.beat and (stream.optical or not history.has_waveform)
+        if (is_blind or not watching) and stream.state in ("vacant", "started"):
+            names.add(stream.name)
+    return names
 
 
 def _names(stream: Stream) -> str:

@@ -136,12 +136,13 @@ async def test_a_value_set_back_to_the_wards_follows_the_ward_again(store):
 
 
 async def test_a_limit_may_pass_its_extreme_in_a_config_and_while_running(store):
-    wider = {"tachycardia": {"limit_bpm": 150}, "bradycardia": {"beats": 6, "extreme_bpm": 50}}
-    hub = await ward(
-        store,
-        lambda c: [lambda: c.set_thresholds("bed", wider), Beats(np.full(40, 380.0))],
-        bradycardia={"extreme_bpm": 50},
-    )
+    def script(controls):
+        for limit_bpm in (135, 150):
+            fast = {"tachycardia": {"limit_bpm": limit_bpm, "extreme_bpm": 145}}
+            yield lambda fast=fast: controls.set_thresholds("bed", fast)
+        yield Beats(np.full(40, 380.0))
+
+    hub = await ward(store, script, bradycardia={"extreme_bpm": 50})
     assert [(each["kind"], each["priority"]) for each in raised(hub)] == [("tachycardia", "high")]
 
 
