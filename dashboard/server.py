@@ -17,9 +17,11 @@ from tornado.httputil import HTTPHeaders, HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.web import OutputTransform, RequestHandler, StaticFileHandler
 
+from dashboard.bench import Bench
 from dashboard.board import Board
 from dashboard.listening import Listener
 from dashboard.pages.stream import StreamPage
+from dashboard.searcher import Searcher
 from dashboard.templating import STATIC, TEMPLATES
 from dashboard.web import controls, corrections, operation, review, routes, tuning
 from dashboard.web.access import Access, Doorkeeper
@@ -53,6 +55,10 @@ ROUTES = {
 TUNING_ROUTES = {
     "/tune": tuning.TuningPage,
     "/api/tuning": tuning.Tuning,
+    "/api/tuning/state": tuning.TuningState,
+    "/api/tuning/sweep": tuning.SweepRoute,
+    "/api/tuning/untestable": tuning.UntestableRoute,
+    "/api/tuning/search": tuning.SearchRoute,
     "/api/tuning/config": tuning.TuningConfig,
     "/api/tuning/apply": tuning.Apply,
 }
@@ -68,13 +74,14 @@ async def serve(
     logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)  # a page closed mid-picture
     for ending, media_type in MEDIA_TYPES.items():
         mimetypes.add_type(media_type, ending)
-    board, bench = Board(hub, watchdog), tuning.Bench(shelf)
+    board, bench = Board(hub, watchdog), Bench(shelf)
+    searcher = Searcher(bench)
     application = _GuardedApplication(
         {"/stream": _StreamApplication(board)},
         extra_patterns=[
             *((path, route, {"board": board}) for path, route in ROUTES.items()),
             *(
-                (path, route, {"board": board, "bench": bench})
+                (path, route, {"board": board, "bench": bench, "searcher": searcher})
                 for path, route in TUNING_ROUTES.items()
             ),
             (r"/assets/(.*)", _Assets, {"path": str(STATIC)}),
@@ -98,6 +105,7 @@ async def serve(
     try:
         yield
     finally:
+        searcher.stop()
         bench.close()
         server.stop()
         if hasattr(application, "stop_async"):  # from Bokeh 3.10

@@ -26,11 +26,14 @@ class _Process(Monitor):
         async with self:
             if self.url:
                 log.info("Dashboard: %s  (Ctrl-C stops)", self.url)
+            is_for_tuning = self.url and self._config.dashboard.records
+            if is_for_tuning:
+                log.info("Tuning: %stune", self.url)
             if self.url and page_to_open:
                 _open_in_browser(self.url + page_to_open)
             stamp_from_now_on()
             await self.wait()
-            if self.url and self._hub.beds:
+            if is_for_tuning or (self.url and self._hub.beds):
                 await self._unless_stopped(asyncio.Future())
 
     async def _compile(self) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.models import (
+    AdaptiveTicker,
     ColumnDataSource,
     FixedTicker,
     Line,
@@ -12,6 +13,7 @@ from bokeh.models import (
     Plot,
     Quad,
     Scatter,
+    VStrip,
     WheelZoomTool,
 )
 
@@ -28,7 +30,10 @@ LANES = {
     "labels": ("Label", style.REFERENCE),
     "true_alerts": ("Alert", style.PRIORITY_COLOURS["medium"]),
     "false_alerts": ("False", style.THRESHOLD),
+    "drops": ("Drop", style.PRIORITY_COLOURS["low"]),
 }
+SHADED = {"true_alerts": 0.1, "false_alerts": 0.15, "drops": 0.25}
+"""The lanes that are also drawn behind apMSE, each with its opacity."""
 
 
 def beat_columns(record: ObservedRecord, most_beats: int) -> Columns:
@@ -48,13 +53,20 @@ def apmse_columns(record: ObservedRecord, settings: EngineSettings) -> Columns:
     return {"apmse": {name: values[::stride].round(3) for name, values in columns.items()}}
 
 
+def apmse_top(columns: Columns) -> float:
+    """The top of the chart. It goes by the record, or a low one's drops could not be seen."""
+    values = np.nan_to_num([columns["apmse"][name] for name in ("apmse", "threshold")])
+    return 1.08 * min(float(values.max(initial=0.5)), 2.0)
+
+
 def lane_columns(record: ObservedRecord, alerts: Alerts) -> Columns:
     def in_seconds(ranges: Ints) -> dict[str, Any]:
         edges_s = record.time_s[np.minimum(ranges, len(record.time_s) - 1)].round(1)
         return {"start": edges_s[:, 0].copy(), "end": edges_s[:, 1].copy()}
 
     are_false = record.reference.are_false(alerts)
-    ranges = (record.reference.episodes, alerts.live[~are_false], alerts.live[are_false])
+    live = alerts.live
+    ranges = (record.reference.episodes, live[~are_false], live[are_false], alerts.drops)
     return dict(zip(LANES, map(in_seconds, ranges), strict=True))
 
 
@@ -62,6 +74,8 @@ class RecordChart:
     def __init__(self, prefix: str = "", zoom: bool = True) -> None:
         self.time_range = style.span(0, 3600)
         self.time_range.name = f"{prefix}time"
+        self.apmse_range = style.span(0, 1)
+        self.apmse_range.name = f"{prefix}apmse_range"
         keys = {"beats": ("time_s", "rr_ms"), "apmse": ("time_s", "apmse", "threshold")}
         self.sources = {
             name: ColumnDataSource({key: [] for key in columns}, name=prefix + name)
@@ -72,8 +86,8 @@ class RecordChart:
         style.add_axis(self.plots[-1], "below", ticker, False, formatter=style.clock_formatter())
         for plot in self.plots:
             style.add_grid(plot, 0, ticker)
-            if zoom:
-                wheel = WheelZoomTool(dimensions="width", speed=1 / 300)
+            if zoom:  # with Ctrl, for the wheel alone must scroll the page
+                wheel = WheelZoomTool(dimensions="width", speed=1 / 300, modifiers="ctrl")
                 plot.add_tools(PanTool(dimensions="width"), wheel)
                 plot.toolbar.active_scroll = wheel
 
@@ -82,6 +96,7 @@ class RecordChart:
             self.sources[name].data = data
         time_s = columns["beats"]["time_s"]
         self.time_range.update(start=time_s[0], end=time_s[-1] + 1)
+        self.apmse_range.end = apmse_top(columns)
 
     def _lanes(self, prefix: str) -> Plot:
         plot = style.chart(f"{prefix}lanes", self.time_range, style.span(len(LANES) - 0.5, -0.5))
@@ -104,9 +119,16 @@ class RecordChart:
         return plot
 
     def _apmse(self, prefix: str) -> Plot:
-        plot = style.chart(f"{prefix}trend", self.time_range, style.span(0, 2))
-        style.add_axis(plot, "left")
-        plot.add_glyph(self.sources["apmse"], Line(x="time_s", y="apmse", line_color=style.APMSE))
-        level = Line(x="time_s", y="threshold", line_color=style.THRESHOLD, line_dash=[6, 4])
-        plot.add_glyph(self.sources["apmse"], level)
+        plot = style.chart(f"{prefix}trend", self.time_range, self.apmse_range)
+        style.add_axis(plot, "left", AdaptiveTicker(desired_num_ticks=5))
+        for name, alpha in SHADED.items():
+            shade = VStrip(x0="start", x1="end", fill_color=LANES[name][1], fill_alpha=alpha)
+            shade.line_color = None
+            plot.add_glyph(self.sources[name], shade)
+        lines = (
+            Line(x="time_s", y="apmse", line_color=style.APMSE, line_width=1.5),
+            Line(x="time_s", y="threshold", line_color=style.THRESHOLD, line_dash=[6, 4]),
+        )
+        for line in lines:
+            plot.add_glyph(self.sources["apmse"], line)
         return plot

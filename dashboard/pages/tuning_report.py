@@ -18,12 +18,11 @@ from dashboard.charts.record import RecordChart, apmse_columns, beat_columns, la
 from dashboard.templating import standalone_page
 from monitor.scoring.columns import LIVE, cells
 from monitor.scoring.figures import Figures
-from monitor.scoring.knobs import knobs_in_use
 from monitor.scoring.record import ObservedRecord
-from monitor.scoring.search import AIMS, Goal, Outcome
+from monitor.scoring.search import AIMS, LEAST_SPECIFICITY, Goal, Outcome
+from monitor.scoring.tuner import Tuned
 from monitor.settings import EngineSettings
 
-LEAST_SHOWN_SPECIFICITY = 90
 # Across, then up.
 TRADE_OFFS = (
     ("false-alerts", "sensitivity"),
@@ -39,18 +38,10 @@ class WorstRecord(NamedTuple):
     scores: Figures
 
 
-def render_tuning_report(
-    summary: str,
-    rows: list[list[str]],
-    notes: list[str],
-    outcome: Outcome,
-    goal: Goal,
-    start: EngineSettings,
-    chosen: EngineSettings,
-    worst: list[WorstRecord],
-) -> str:
+def render_tuning_report(tuned: Tuned, notes: list[str], worst: list[WorstRecord]) -> str:
     plots = [
-        _trade_off(f"trade_off_{n}", *pair, outcome, goal) for n, pair in enumerate(TRADE_OFFS)
+        _trade_off(f"trade_off_{n}", *pair, tuned.outcome, tuned.goal)
+        for n, pair in enumerate(TRADE_OFFS)
     ]
     for n, (_, record, settings, _) in enumerate(worst):
         chart = RecordChart(f"worst_{n}_", zoom=False)
@@ -61,13 +52,11 @@ def render_tuning_report(
         "tuning_report.html",
         "Tuning · rrwatch report",
         plots,
-        summary=summary,
-        headings=[column.heading for column in LIVE],
-        rows=rows,
+        tuned=tuned,
+        columns=LIVE,
         notes=notes,
         trade_offs=len(TRADE_OFFS),
-        knobs=[(knob, knob.value_in(start), knob.value_in(chosen)) for knob in knobs_in_use(start)],
-        uses_rhythm_model=start.rhythm.enabled,
+        least_specificity=LEAST_SPECIFICITY,
         worst=[(each.name, each.scores["wrong_hours"], cells(each.scores)) for each in worst],
     )
 
@@ -77,11 +66,9 @@ def _trade_off(name: str, across: str, up: str, outcome: Outcome, goal: Goal) ->
     x_aim, y_aim = AIMS[across], AIMS[up]
     x, y = outcome.scores[x_aim.figure], outcome.scores[y_aim.figure]
     marked = [0, outcome.chosen]
-    if (
-        across == "false-alerts"
-    ):  # an alert that never clears is never false, and would top the chart
+    if across == "false-alerts":  # an alert that never clears is seldom false, and would top it
         specificity = outcome.scores["specificity"]
-        x = np.where(specificity < min(LEAST_SHOWN_SPECIFICITY, *specificity[marked]), np.nan, x)
+        x = np.where(specificity < min(LEAST_SPECIFICITY, *specificity[marked]), np.nan, x)
     # False alerts run over decades and include 0, which a square root spreads out and keeps.
     shown_x = np.sqrt(x) if across == "false-alerts" else x
     x_cost, y_cost = (-v if aim.more_is_better else v for v, aim in ((x, x_aim), (y, y_aim)))

@@ -10,19 +10,24 @@ class ScoreColumn(NamedTuple):
     figure: str
     heading: str
     decimals: int = 1
+    meaning: str = ""
 
     def text(self, value: float) -> str:
         return "-" if math.isnan(value) else f"{value:.{self.decimals}f}"
 
 
 LIVE = (
-    ScoreColumn("sensitivity", "Se %"),
-    ScoreColumn("specificity", "Sp %"),
-    ScoreColumn("f1", "F1 %"),
-    ScoreColumn("found", "Found"),
-    ScoreColumn("delay_s", "Delay s", 0),
-    ScoreColumn("false_alerts_per_day", "False/day", 2),
-    ScoreColumn("complexity_drops_per_day", "Drops/day", 2),
+    ScoreColumn("sensitivity", "Se %", 1, "Sensitivity: AF time with the alert on"),
+    ScoreColumn("specificity", "Sp %", 1, "Specificity: other time with the alert off"),
+    ScoreColumn("f1", "F1 %", 1, "Overlap of alerts and AF; 100 is perfect"),
+    ScoreColumn("found", "Found", 1, "AF episodes of 2 min or more that were caught"),
+    ScoreColumn("delay_s", "Delay s", 0, "Median time from onset to alert"),
+    ScoreColumn(
+        "false_alerts_per_day", "False/day", 2, "Alerts that touch no AF, a day without AF"
+    ),
+    ScoreColumn(
+        "complexity_drops_per_day", "Drops/day", 2, "Alerts of low apMSE outside AF, a day"
+    ),
 )
 HINDSIGHT = (
     ScoreColumn("reviewed_sensitivity", "Se %"),

@@ -40,6 +40,7 @@ def figures(tally: Tally) -> Figures:
         "alerts": n.alerts,
         "false_alerts": n.false_alerts,
         "false_alerts_per_day": _ratio(SECONDS_PER_DAY * n.false_alerts, n.other_s),
+        "never_cleared": n.never_cleared,
         **_by_time("reviewed_", n.hindsight_true_s, n.hindsight_false_s, n),
         "reviewed_burden": _ratio(
             100 * (n.hindsight_true_s + n.hindsight_false_s), n.af_s + n.other_s

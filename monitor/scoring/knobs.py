@@ -1,5 +1,6 @@
 """The thresholds that can be tuned without measuring again, for the search and the tuning page."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ class Knob(NamedTuple):
     lowest: float
     highest: float
     step: float
+    meaning: str
 
     @property
     def name(self) -> str:
@@ -27,25 +29,48 @@ class Knob(NamedTuple):
 
 
 KNOBS = (
-    Knob("rhythm", "bias", "Lean toward AF", -3, 3, 0.1),
-    Knob("rhythm", "margin", "Lean toward no change", 0, 3, 0.05),
-    Knob("rhythm", "raise_s", "Evidence to raise, s", 2, 60, 1),
-    Knob("rhythm", "clear_s", "Evidence to clear, s", 1, 40, 1),
-    Knob("rhythm", "apmse_weight", "Weight of an apMSE drop", 0, 3, 0.1),
-    Knob("rhythm", "atrial_weight", "Weight of P waves", 0, 3, 0.1),
-    Knob("apmse_drop", "raise_below", "Raise below", 0, 0.6, 0.01),
-    Knob("apmse_drop", "clear_above", "Clear above", 0, 0.8, 0.01),
-    Knob("apmse_drop", "raise_share", "Raise below, share of baseline", 0, 0.7, 0.01),
-    Knob("apmse_drop", "clear_share", "Clear above, share of baseline", 0, 0.9, 0.01),
-    Knob("apmse_drop", "raise_hold_s", "Hold to raise, s", 0, 600, 10),
-    Knob("apmse_drop", "clear_hold_s", "Hold to clear, s", 0, 600, 10),
-)
+    Knob("rhythm", "bias", "Lean toward AF", -3, 3, 0.1,
+         "Higher finds more AF, and raises more false alerts."),
+    Knob("rhythm", "margin", "Lean toward no change", 0, 3, 0.05,
+         "Higher makes the alert slower both to come and to go."),
+    Knob("rhythm", "raise_s", "Evidence to raise, s", 2, 60, 1,
+         "Seconds of clear AF that raise the alert."),
+    Knob("rhythm", "clear_s", "Evidence to clear, s", 1, 40, 1,
+         "Seconds clearly free of AF that end the alert."),
+    Knob("rhythm", "apmse_weight", "Weight of an apMSE drop", 0, 3, 0.1,
+         "How much a drop counts toward AF. It needs a full window of beats."),
+    Knob("rhythm", "atrial_weight", "Weight of P waves", 0, 3, 0.1,
+         "How much missing P waves count toward AF. It needs an ECG."),
+    Knob("apmse_drop", "raise_below", "Raise below", 0, 0.6, 0.01,
+         "A drop begins when a full window's apMSE falls below this."),
+    Knob("apmse_drop", "clear_above", "Clear above", 0, 0.8, 0.01,
+         "A drop ends when apMSE rises above this."),
+    Knob("apmse_drop", "raise_share", "Raise below, share of baseline", 0, 0.7, 0.01,
+         "A drop also begins below this share of the patient's usual apMSE."),
+    Knob("apmse_drop", "clear_share", "Clear above, share of baseline", 0, 0.9, 0.01,
+         "To end a drop, apMSE must also pass this share of the patient's usual value."),
+    Knob("apmse_drop", "raise_hold_s", "Hold to raise, s", 0, 600, 10,
+         "How long apMSE must stay low before a drop begins."),
+    Knob("apmse_drop", "clear_hold_s", "Hold to clear, s", 0, 600, 10,
+         "How long apMSE must stay high before a drop ends."),
+)  # fmt: skip
 # A level that clears is pushed up to the one that raises.
 HYSTERESIS = (("raise_below", "clear_above"), ("raise_share", "clear_share"))
 
 
 def knobs_in_use(settings: EngineSettings) -> list[Knob]:
     return [knob for knob in KNOBS if getattr(settings, knob.table).enabled]
+
+
+def knob_values(settings: EngineSettings) -> dict[str, float]:
+    return {knob.name: knob.value_in(settings) for knob in knobs_in_use(settings)}
+
+
+def with_labels(message: str) -> str:
+    """A config's complaint about knobs, in the words that a page has for them."""
+    for knob in KNOBS:
+        message = re.sub(rf"(\[{knob.table}\] )?\b{knob.key}\b", f"“{knob.label}”", message)
+    return message
 
 
 def turned(settings: EngineSettings, values: Mapping[str, Any]) -> EngineSettings:

@@ -76,8 +76,8 @@ class ObservedRecord:
 
 
 Shelf = Mapping[str, Callable[[], ObservedRecord]]
-"""Records by name, each read and measured when it is called for. A record whose labels have
-changed has a reader that is not equal to its last."""
+"""Records by name, each read and measured when it is called for. A record whose files or
+verdicts have changed has a reader that is not equal to its last."""
 
 
 def _without_given_labels(item: Detected) -> Detected:

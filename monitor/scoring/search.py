@@ -1,14 +1,19 @@
 """Chooses among candidate settings for a goal, and cross-validates that choice by record."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints
 from monitor.errors import InputError
+from monitor.scoring.columns import LIVE, cells
 from monitor.scoring.figures import Figures, figures, pool
 from monitor.scoring.tally import Tally
+
+LEAST_SPECIFICITY = 90.0
+FOLDS = 5
 
 
 class Aim(NamedTuple):
@@ -33,6 +38,21 @@ class Goal(NamedTuple):
     limits: dict[str, float]
     """Both name keys of `AIMS`. A limit is a floor where more is better, and else a ceiling."""
 
+    @classmethod
+    def of(cls, best: str, limits: Mapping[str, float]) -> "Goal":
+        """Checked, and with a floor on specificity where an alert that is always on would win."""
+        for name in (best, *limits):
+            if name not in AIMS:
+                raise InputError(f"a goal must be one of {', '.join(AIMS)}, not {name!r}")
+        for name, limit in limits.items():
+            if not 0 <= limit < math.inf:
+                raise InputError(
+                    f"the limit on {AIMS[name].words} must be a finite number, 0 or more"
+                )
+        if best in ("f1", "specificity") or "specificity" in limits:
+            return cls(best, dict(limits))
+        return cls(best, {**limits, "specificity": LEAST_SPECIFICITY})
+
     def __str__(self) -> str:
         limits = (
             f"{AIMS[name].words} at {'least' if AIMS[name].more_is_better else 'most'} {limit:g}"
@@ -50,6 +70,19 @@ class Goal(NamedTuple):
             unknown = 1.0 * (scores["episodes"] > 0) if name == "delay" else 0.0
             total += np.where(np.isnan(excess), unknown, excess.clip(0) / max(limit, 0.1))
         return total
+
+    def figure_text(self, scores: Figures) -> str:
+        """The figure that is aimed at, as tables write it."""
+        columns = tuple(each for each in LIVE if each.figure == AIMS[self.best].figure)
+        return cells(scores, columns)[0]
+
+    def check_measurable(self, scores: Figures) -> None:
+        aim = AIMS[self.best]
+        if np.isnan(scores[aim.figure]).all():
+            raise InputError(
+                f"these records cannot measure {aim.words}; use records with labelled AF episodes "
+                "and time without AF, or choose another goal"
+            )
 
     def choose(self, scores: Figures) -> int:
         """The best of the settings nearest to the limits. Ties go to F1, then to fewer drops."""
@@ -75,12 +108,7 @@ def search(tallies: Sequence[Tally], goal: Goal, folds: int, seed: int) -> Outco
     if len(tallies) < 2:
         raise InputError("cross-validation by record needs at least 2 records; add more")
     scores = figures(pool(tallies))
-    aim = AIMS[goal.best]
-    if np.isnan(scores[aim.figure]).all():
-        raise InputError(
-            f"these records cannot measure {aim.words}; use records with labelled AF episodes "
-            "and time without AF, or choose another --best"
-        )
+    goal.check_measurable(scores)
     fold_of = _folds(tallies, min(folds, len(tallies)), seed)
     choices = {
         fold: goal.choose(
@@ -91,6 +119,10 @@ def search(tallies: Sequence[Tally], goal: Goal, folds: int, seed: int) -> Outco
     held_out_choices = [choices[fold] for fold in fold_of]
     held_out = [row(tally, choice) for tally, choice in zip(tallies, held_out_choices, strict=True)]
     return Outcome(goal.choose(scores), scores, held_out, held_out_choices, len(choices))
+
+
+def scores_of(scores: Figures, candidate: int) -> Figures:
+    return {name: values[candidate] for name, values in scores.items()}
 
 
 def row(tally: Tally, candidate: int) -> Tally:

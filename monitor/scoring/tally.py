@@ -1,6 +1,6 @@
 """Scores a record's AF alerts against its labels. `docs/tuning.md` has the definitions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +8,13 @@ import numpy as np
 from monitor.alerts.register import AlertChange
 from monitor.arrays import Bools, Floats, Ints
 from monitor.scoring.beats import MAX_WEIGHT_S, runs, within
+from monitor.settings import EngineSettings
 
 LONG_EPISODE_S = 120.0
 FALSE_ALERT_LEAD_BEATS = 30
 EC57_SKIPPED_S = 300.0
+# An alert that is still on at the end "never clears" once it has covered this long without AF.
+NEVER_CLEARED_S = 600.0
 
 
 class Counts(NamedTuple):
@@ -27,6 +30,7 @@ class Counts(NamedTuple):
     long_found: float
     alerts: float
     false_alerts: float
+    never_cleared: float
     ec57_episodes: float
     ec57_found: float
     ec57_alerts: float
@@ -47,23 +51,44 @@ class Tally(NamedTuple):
     """For each long episode, on the last axis; NaN if missed, or if the alert was already on."""
 
 
+Judge = Callable[[EngineSettings], Tally]
+"""Scores one measured record under any thresholds."""
+
+
+def tally_each(choices: Sequence[EngineSettings], judge: Judge) -> Tally:
+    """With a row for each choice."""
+    return stacked([judge(settings) for settings in choices])
+
+
+def stacked(tallies: Sequence[Tally]) -> Tally:
+    return Tally._make(map(np.array, zip(*tallies, strict=True)))
+
+
 class Alerts(NamedTuple):
     """A record's AF alerts, a row each, as ranges [first, last + 1) of its intervals."""
 
     live: Ints
     hindsight: Ints
     """From each estimated onset to the estimated end."""
-    complexity_drops: int = 0
+    drops: Ints = np.empty((0, 2), np.int64)
+    """The `complexity_drop` alerts, as they were shown."""
+
+    @property
+    def complexity_drops(self) -> int:
+        return len(self.drops)
 
     @classmethod
     def of(cls, changes: Sequence[AlertChange], time_s: Floats) -> "Alerts":
-        edges = [each for each in changes if each.kind == "af" and each.state != "updated"]
-        still_on = [len(time_s)] * (len(edges) % 2)
-        live = [*(edge.position for edge in edges), *still_on]
-        hindsight = [*np.searchsorted(time_s, [edge.since_s for edge in edges]), *still_on]
-        in_order = np.maximum.accumulate(np.array(hindsight, np.int64))
-        drops = sum(each.kind == "complexity_drop" and each.state == "raised" for each in changes)
-        return cls(np.array(live, np.int64).reshape(-1, 2), in_order.reshape(-1, 2), drops)
+        def ranges(kind: str, beat_of: Callable[[AlertChange], int]) -> Ints:
+            edges = [beat_of(c) for c in changes if c.kind == kind and c.state != "updated"]
+            still_on = [len(time_s)] * (len(edges) % 2)
+            return np.maximum.accumulate(np.array(edges + still_on, np.int64)).reshape(-1, 2)
+
+        return cls(
+            ranges("af", lambda change: change.position),
+            ranges("af", lambda change: int(time_s.searchsorted(change.since_s))),
+            ranges("complexity_drop", lambda change: change.position),
+        )
 
 
 class Reference:
@@ -122,11 +147,16 @@ class Reference:
             found.sum(),
             known.sum(),
             self.are_false(alerts).sum(),
+            self._never_clears(live),
             *self._ec57(alerts.hindsight, known),
             alerts.complexity_drops,
             *self._coverage_s,
         )
         return Tally(np.array(counts, np.float64), delays_s)
+
+    def _never_clears(self, live: Ints) -> bool:
+        is_on_at_end = len(live) > 0 and live[-1, 1] == len(self._time_s)
+        return is_on_at_end and self._true_and_false_s(live[-1:])[1] >= NEVER_CLEARED_S
 
     def _true_and_false_s(self, ranges: Ints) -> tuple[float, float]:
         true_s = float(_sums(self._af_s, ranges).sum())

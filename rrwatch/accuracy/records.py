@@ -1,11 +1,11 @@
 """Finds the labelled records that the user means, among files, folders and stores."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -84,7 +84,7 @@ def open_records(
     return records
 
 
-def find_records(paths: Sequence[str]) -> dict[str, str]:
+def find_records(paths: Sequence[str], allow_empty: bool = False) -> dict[str, str]:
     """A source for each record or store, by a name that tells it from the others."""
     specs: dict[object, str] = {}
     for text in paths:
@@ -92,7 +92,12 @@ def find_records(paths: Sequence[str]) -> dict[str, str]:
         if text.startswith(physionet.SCHEME):
             specs.setdefault(text, text)
             continue
-        for record in _in_folder(path) if path.is_dir() else [path]:
+        records = _in_folder(path) if path.is_dir() else [path]
+        if not (records or allow_empty):
+            raise InputError(
+                f"the folder {path} holds no records; name one with WFDB, ECG or interval files"
+            )
+        for record in records:
             is_wfdb = record.suffix[1:].lower() in WFDB_ENDINGS
             # A record that is named twice would count twice, and stand in two folds.
             specs.setdefault((record.with_suffix("") if is_wfdb else record).resolve(), str(record))
@@ -116,10 +121,6 @@ def _in_folder(folder: Path) -> list[Path]:
             records.setdefault(path.with_suffix(""), path)
         elif ending in FILE_ENDINGS | STORE_ENDINGS and path.stem.lower() not in NOT_RECORDS:
             records[path] = path
-    if not records:
-        raise InputError(
-            f"the folder {folder} holds no records; name one with WFDB, ECG or interval files"
-        )
     return list(records.values())
 
 
@@ -214,15 +215,18 @@ class _Observing:
 class TuningShelf(Mapping[str, Callable[[], ObservedRecord]]):
     """What the tuning page may open: labelled replays, `--records`, and what has been reviewed.
 
-    Verdicts are given while the monitor runs, so every listing looks into its store again.
+    Files and verdicts change while the monitor runs, so every listing looks again.
     """
 
     def __init__(self, sources: Sequence[Source], config: Config) -> None:
         self._config = config
-        self._fixed = RecordReaders()
-        if config.dashboard.enabled:
-            self._fixed = _replayed(sources) | _in_record_folders(config)
-        self._listed = self._fixed
+        self._replayed = self._listed = _replayed(sources)
+        self._reviewed = RecordReaders()
+        for folder in config.dashboard.records if config.dashboard.enabled else ():
+            if not user_path(folder).is_dir():
+                raise InputError(
+                    f"--records needs a folder, and {folder} is not one; check the path"
+                )
 
     def __iter__(self) -> Iterator[str]:
         self._look_again()
@@ -239,7 +243,9 @@ class TuningShelf(Mapping[str, Callable[[], ObservedRecord]]):
     def _look_again(self) -> None:
         if self._config.store.enabled:
             with suppress(InputError):  # a failing store has an alert of its own
-                self._listed = _reviewed_recordings(self._config.store.file) | self._fixed
+                self._reviewed = _reviewed_recordings(self._config.store.file)
+        with suppress(OSError):  # a folder changed as it was read; the next look will tell
+            self._listed = self._reviewed | self._replayed | _in_record_folders(self._config)
 
 
 def _replayed(sources: Sequence[Source]) -> RecordReaders:
@@ -254,28 +260,53 @@ def _replayed(sources: Sequence[Source]) -> RecordReaders:
 
 
 def _in_record_folders(config: Config) -> RecordReaders:
-    for folder in config.dashboard.records:
-        if not user_path(folder).is_dir():
-            raise InputError(f"--records needs a folder, and {folder} is not one; check the path")
-    roots = [user_path(folder).resolve() for folder in config.dashboard.records]
-    records = RecordReaders()
-    for name, spec in find_records(config.dashboard.records).items():
+    folders = [folder for folder in config.dashboard.records if user_path(folder).is_dir()]
+    roots = tuple(user_path(folder).resolve() for folder in folders)
+    records, stamps_in = RecordReaders(), cache(_stamps)
+    for name, spec in find_records(folders, allow_empty=True).items():
+        path = Path(spec)
         if not (_is_store(spec) and _is_inside(roots, spec)):
-            records[name] = partial(_read_inside, roots, spec, config)
+            stamps = stamps_in(path.parent)
+            own = (*stamps[_first_word(path.name)], *stamps[_first_word(labels.REFERENCE_FILE)])
+            records[name] = _InFolder(spec, own, roots, config)
             continue
         with suppress(InputError):
-            records |= _reviewed_recordings(Path(spec), f"{name}: ")
+            records |= _reviewed_recordings(path, f"{name}: ")
     return records
 
 
-def _read_inside(roots: list[Path], spec: str, config: Config) -> LabelledRecord:
-    if not _is_inside(roots, spec):
-        name = Path(spec).name
-        raise InputError(f"{name} links to a file outside the folders named by --records")
-    return _read_file(spec, config, None, no_af=False)
+def _stamps(folder: Path) -> defaultdict[str, list[object]]:
+    """What changes when a file does, for the files of each record: 00.hea, 00.episodes.csv."""
+    stamps = defaultdict[str, list[object]](list)
+    for path in sorted(folder.iterdir()):
+        with suppress(OSError):  # a broken link
+            status = path.stat()
+            stamp = (path.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            stamps[_first_word(path.name)].append(stamp)
+    return stamps
 
 
-def _is_inside(roots: list[Path], spec: str) -> bool:
+def _first_word(file_name: str) -> str:
+    return file_name.partition(".")[0]
+
+
+@dataclass(frozen=True)
+class _InFolder:
+    """Reads a record of `--records`. Once its files change, it is no longer equal to a new one."""
+
+    spec: str
+    stamps: tuple[object, ...]
+    roots: tuple[Path, ...]
+    config: Config = field(compare=False)
+
+    def __call__(self) -> LabelledRecord:
+        if not _is_inside(self.roots, self.spec):
+            name = Path(self.spec).name
+            raise InputError(f"{name} links to a file outside the folders named by --records")
+        return _read_file(self.spec, self.config, None, no_af=False)
+
+
+def _is_inside(roots: Sequence[Path], spec: str) -> bool:
     path = Path(spec)
     files = (each for each in path.parent.iterdir() if each.name.startswith(f"{path.stem}."))
     return all(any(map(file.resolve().is_relative_to, roots)) for file in files)

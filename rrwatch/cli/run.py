@@ -100,12 +100,12 @@ def run(
         ),
     ] = None,
 ) -> None:
-    """Monitor one or more sources."""
+    """Monitor one or more sources. With --records and no source, serve the tuning page."""
     with suppress(KeyboardInterrupt, BrokenPipeError):
         from rrwatch.running import run_monitor
 
         config = chosen.load(files=files, sources=sources or None)
-        if not config.sources:
+        if not (config.sources or (config.dashboard.records and config.dashboard.enabled)):
             raise InputError("name a source, such as physionet:ltafdb/00, or try: rrwatch demo")
         raise typer.Exit(run_monitor(config.sources, config, **chosen.keywords))
 

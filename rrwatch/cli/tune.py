@@ -1,6 +1,5 @@
 """`rrwatch tune`."""
 
-import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -61,8 +60,6 @@ def tune(
 
     if best not in AIMS:
         raise InputError(f"--best must be one of {', '.join(AIMS)}, not {best!r}")
-    if min_specificity is None and best not in ("f1", "specificity"):
-        min_specificity = 90.0
     limits = {
         "false-alerts": max_false_alerts,
         "complexity-drops": max_complexity_drops,
@@ -71,9 +68,7 @@ def tune(
         "found": min_found,
         "specificity": min_specificity,
     }
-    stated = {name: limit for name, limit in limits.items() if limit is not None}
-    if not all(map(math.isfinite, stated.values())):
-        raise InputError("a limit must be a finite number")
+    goal = Goal.of(best, {name: limit for name, limit in limits.items() if limit is not None})
     report = report or output.parent / f"{output.stem}.html"
     _check_destinations(output, report, force)
     study = open_study(files)
@@ -81,7 +76,7 @@ def tune(
         tuning.tune(
             study.records,
             study.config.for_engine(),
-            Goal(best, stated),
+            goal,
             stated=study.stated,
             count=candidates,
             folds=folds,
