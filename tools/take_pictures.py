@@ -67,7 +67,7 @@ def main(data: Path) -> None:
             page.goto("/")
             save(page, "ward", 1360, 720)
             page.goto("/tune?record=00&record=01&record=06")
-            page.get_by_text("Live figures over 3 records").wait_for()
+            page.get_by_text("Best at").wait_for()
             save(page, "tuning", 1360, 860)
 
         with monitoring(browser, data / "ltafdb" / "00") as page:

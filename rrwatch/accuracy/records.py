@@ -262,9 +262,13 @@ def _replayed(sources: Sequence[Source]) -> RecordReaders:
 def _in_record_folders(config: Config) -> RecordReaders:
     folders = [folder for folder in config.dashboard.records if user_path(folder).is_dir()]
     roots = tuple(user_path(folder).resolve() for folder in folders)
+    own_store = config.store.enabled and config.store.file.resolve()
     records, stamps_in = RecordReaders(), cache(_stamps)
     for name, spec in find_records(folders, allow_empty=True).items():
         path = Path(spec)
+        # It is listed already. And closing a file would drop this process's SQLite locks on it.
+        if path.resolve() == own_store:
+            continue
         if not (_is_store(spec) and _is_inside(roots, spec)):
             stamps = stamps_in(path.parent)
             own = (*stamps[_first_word(path.name)], *stamps[_first_word(labels.REFERENCE_FILE)])

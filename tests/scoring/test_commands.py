@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 
 import numpy as np
@@ -93,6 +94,8 @@ def test_tune_writes_a_config_that_gives_the_figures_it_reports(records, tmp_pat
     assert "Held out" in result.stdout
     tuned = load_config(tmp_path / "tuned.toml")
     assert tuned.rhythm.raise_s < 40
+    assert tuned.rhythm.atrial_weight == load_config().rhythm.atrial_weight  # there is no ECG
+    assert re.search(r"Left alone, .* cannot test .*rhythm.atrial_weight", result.stdout)
     assert (tuned.sources, tuned.dashboard.port) == (("ble://",), 7000)
     assert "Trade-offs" in (tmp_path / "tuned.html").read_text()
     (tmp_path / "site.toml").write_text("[pause]\nlimit_s = 5")

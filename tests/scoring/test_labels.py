@@ -95,7 +95,8 @@ async def test_verdicts_label_only_the_time_that_was_reviewed(tmp_path):
     with pytest.raises(api.InputError, match="has been reviewed"):
         api.evaluate(store)
 
-    shelf = TuningShelf([], load_config(store={"path": str(store)}))
+    beside_it = {"records": [str(tmp_path)]}  # which must not list the store a second time
+    shelf = TuningShelf([], load_config(store={"path": str(store)}, dashboard=beside_it))
     assert list(shelf) == []
     await judge(store, Verdict(first["id"], "confirm"), Verdict(second["id"], "reject"))
     report = api.evaluate(store)

@@ -142,3 +142,19 @@ def test_zhou_2015_equals_its_definition():
         expected = len(shares) / 127 * -(shares * np.log2(shares)).sum() / np.log2(127)
         assert scores[beat] == pytest.approx(expected)
     assert scores[299] < 0.639 < scores[599]
+
+
+@pytest.mark.parametrize(
+    ("af", "live", "never_cleared"),
+    [
+        ([(100, 300)], [(110, 1000)], 1),
+        ([(900, 1000)], [(0, 1000)], 1),  # on all along, though the record ends in AF
+        ([(100, 900)], [(110, 1000)], 0),  # the record ended too soon to tell
+        ([(100, 300)], [(110, 999)], 0),
+        ([(100, 300)], [], 0),
+    ],
+)
+def test_an_alert_never_clears_if_it_is_on_at_the_end_after_long_without_af(
+    af, live, never_cleared
+):
+    assert score(af, live)["never_cleared"] == never_cleared
