@@ -1,7 +1,7 @@
 // The search of every threshold. It runs in the monitor, so it outlives a reload.
 
 import { post, request } from "./connection.js";
-import { byId, element, setText } from "./display.js";
+import { byId, capital, element, setText } from "./display.js";
 import { knobs, useValues } from "./tuning_knobs.js";
 import { enable, onPress } from "./tuning_parts.js";
 import { scorable } from "./tuning_scores.js";
@@ -54,18 +54,18 @@ export function showSearch() {
   shown = search;
 }
 
-async function command(send, failure) {
+async function command(send) {
   [isSending, refusal] = [true, null];
   changed();
   const answer = await send();
   takeAnswer(answer);
   isSending = false;
-  if (answer.error) refusal = { words: `${failure}: ${answer.error}.`, about: situation() };
+  if (answer.error) refusal = { words: `${capital(answer.error)}.`, about: situation() };
   changed();
 }
 
 onPress(byId("begin"), () => {
-  if (byId("goal").reportValidity()) command(() => post(route("/search"), { records: scorable(), ...goal() }), "No search");
+  if (byId("goal").reportValidity()) command(() => post(route("/search"), { records: scorable(), ...goal() }));
 });
-onPress(byId("stop"), () => command(() => request(route("/search"), { method: "DELETE" }), "Not stopped"));
+onPress(byId("stop"), () => command(() => request(route("/search"), { method: "DELETE" })));
 onPress(byId("use-found"), () => useValues({ ...monitor.search.values }));
