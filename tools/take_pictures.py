@@ -66,6 +66,8 @@ def main(data: Path) -> None:
                 play_to(page, name, 9000)
             page.goto("/")
             save(page, "ward", 1360, 720)
+
+        with monitoring(browser, "--config", "paper", "--records", data / "ltafdb") as page:
             page.goto("/tune?record=00&record=01&record=06")
             page.get_by_text("Best at").wait_for()
             save(page, "tuning", 1360, 860)

@@ -175,7 +175,7 @@ def test_the_search_can_be_stopped_outlives_a_reload_and_is_that_of_tune(
         button(page, "Stop").press("Enter")
         expect(page.locator("#search-status")).to_have_text("Stopped.")
 
-        button(page, "Search").press("Enter")
+        button(page, "Search").press("Space")
         wait_for(lambda: len(begun) == 2)
         page.reload()
         expect(page.locator("#progress")).to_be_visible()
