@@ -17,12 +17,12 @@ from tornado.httputil import HTTPHeaders, HTTPServerRequest
 from tornado.ioloop import IOLoop
 from tornado.web import OutputTransform, RequestHandler, StaticFileHandler
 
-from dashboard.bench import Bench
 from dashboard.board import Board
 from dashboard.listening import Listener
 from dashboard.pages.stream import StreamPage
-from dashboard.searcher import Searcher
 from dashboard.templating import STATIC, TEMPLATES
+from dashboard.tuning.bench import Bench
+from dashboard.tuning.searcher import Searcher
 from dashboard.web import controls, corrections, operation, review, routes, tuning
 from dashboard.web.access import Access, Doorkeeper
 from monitor.live.hub import Hub

@@ -14,11 +14,10 @@ from monitor.measures.parameters import whole_number
 from monitor.paths import as_unicode
 from monitor.store.database import open_for_reading
 from monitor.store.reader import StoreReader
-from rrwatch.accuracy.records import _is_store as is_store
-from rrwatch.accuracy.records import find_records
-from rrwatch.accuracy.workers import Workers
 from rrwatch.config import Config, ConfigNames, load_config
+from rrwatch.records import find_records, is_store
 from rrwatch.reporting import Playable, monitored, read_whole
+from rrwatch.workers import Workers
 
 PathName = str | PathLike[str]
 Subject = Callable[[], RecordingSummary]
@@ -103,7 +102,7 @@ class Cohort:
     def table(self, division: Division, workers: Workers) -> SummaryRows:
         sees_files = not workers.cluster
         subjects = {name: partial(each, sees_files) for name, each in self.subjects.items()}
-        done = workers.each(partial(_rows, division), subjects).done
+        done = workers.run(partial(_rows, division), subjects).done
         columns = [*_whose(""), *dict.fromkeys(key for e in done.values() for key in e.columns)]
         blank = dict.fromkeys(columns, math.nan)
         rows = [blank | self._whose[name] | row for name, each in done.items() for row in each.rows]

@@ -23,7 +23,8 @@ export async function request(address, options = {}) {
     const response = await fetch(address, { ...options, signal: AbortSignal.timeout(3 * REQUEST_TIMEOUT_MS) });
     if (response.status === 401) return { error: "this browser is signed out" };
     const answer = await response.json();
-    return response.status === 500 ? unanswered("the monitor met an error") : answer;
+    if (response.status === 500) return unanswered("the monitor met an error");
+    return answer.error ? { ...answer, error: answer.words ?? answer.error } : answer; // `words` has labels for keys
   } catch {
     return unanswered("the monitor did not answer");
   }

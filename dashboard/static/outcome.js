@@ -9,7 +9,7 @@ let attempts = 0;
 
 // `refused` is how a refusal begins, such as "Not saved". With no answer, that might be untrue.
 export const failure = (answer, refused = "Not changed") =>
-  `${answer.isUnknown ? "Not confirmed" : refused}: ${answer.words ?? answer.error}.`;
+  `${answer.isUnknown ? "Not confirmed" : refused}: ${answer.error}.`;
 
 // Across the foot of the page, until it is dismissed or a later attempt has gone well.
 function showNotice(words) {

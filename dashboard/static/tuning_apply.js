@@ -2,6 +2,7 @@
 
 import { post } from "./connection.js";
 import { byId, element, plural, reconcile, setText } from "./display.js";
+import { failure } from "./outcome.js";
 import { isUntestable, knobs, useValues } from "./tuning_knobs.js";
 import { enable, onPress } from "./tuning_parts.js";
 import { bedKey, changed, chosen, chosenBed, inForce, monitor, pending, route, takeAnswer } from "./tuning_state.js";
@@ -40,8 +41,8 @@ export function showApply(scored) {
   enable(byId("send"), !isSending && !isBedGone() && Object.keys(pending()).length > 0);
 }
 
-function outcomeWords({ run, error, changed: count, kept, beds, warning }, bed) {
-  if (error) return run ? `Not changed: ${error}.` : UNKNOWN;
+function outcomeWords({ isUnknown, error, changed: count, kept, beds, warning }, bed) {
+  if (error) return isUnknown ? UNKNOWN : failure({ error });
   const own = (values) => Object.entries(values).map(([label, value]) => `${label}: ${value ?? "that rule is off"}`).join(" · ");
   const all = kept.length ? "the ward, but not for every bed" : beds.length ? "all beds" : "this monitor, which has no beds. Download the config to use elsewhere";
   return [

@@ -14,7 +14,6 @@ from bokeh.embed import file_html
 from bokeh.resources import Resources
 from tornado.web import HTTPError
 
-from dashboard.bench import MAX_RECORDS, Bench, Measured
 from dashboard.board import Board
 from dashboard.charts.record import (
     RecordChart,
@@ -24,10 +23,11 @@ from dashboard.charts.record import (
     lane_columns,
 )
 from dashboard.charts.sweep import sweep_columns, sweep_plots, sweep_ranges
-from dashboard.errand import Errand
-from dashboard.searcher import Quest, Searcher
 from dashboard.templating import TEMPLATES
 from dashboard.threshold_words import table_title
+from dashboard.tuning.bench import MAX_RECORDS, Bench, Measured
+from dashboard.tuning.errand import Errand
+from dashboard.tuning.searcher import Quest, Searcher
 from dashboard.web.controls import ControlRoute
 from monitor.errors import InputError
 from monitor.live.controls import set_thresholds
@@ -41,7 +41,6 @@ from monitor.scoring.knobs import (
     knob_values,
     knobs_in_use,
     turned,
-    with_labels,
 )
 from monitor.scoring.search import AIMS, Goal
 from monitor.scoring.sweep import sweep, sweep_values
@@ -84,10 +83,7 @@ class TuningRoute(ControlRoute):
         raise InputError(f"{name} is not a threshold that can be tuned")
 
     def settings_with(self, values: Mapping[str, float]) -> EngineSettings:
-        try:
-            return turned(self.in_force, {self.knob(name).name: values[name] for name in values})
-        except msgspec.ValidationError as error:
-            raise InputError(with_labels(str(error).partition(" - at `")[0])) from None
+        return turned(self.in_force, {self.knob(name).name: values[name] for name in values})
 
 
 class TuningPage(TuningRoute):
@@ -243,11 +239,8 @@ class Apply(TuningState):
         changes: dict[str, dict[str, float]] = {}
         for knob in moved:
             changes.setdefault(knob.table, {})[knob.key] = knob.value_in(tuned)
-        try:
-            if changes:
-                set_thresholds(self.board.hub, stream, changes)
-        except InputError as error:
-            raise InputError(with_labels(str(error))) from None
+        if changes:
+            set_thresholds(self.board.hub, stream, changes)
         beds = [stream] if stream else [each.stream for each in self.board.hub.beds.values()]
         meant = [knob for knob in KNOBS if knob in moved or knob.name in values]
         kept = [

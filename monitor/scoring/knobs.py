@@ -1,6 +1,5 @@
 """The thresholds that can be tuned without measuring again, for the search and the tuning page."""
 
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import msgspec
 import numpy as np
 import tomli_w
 
+from monitor.config_tables import checked
 from monitor.settings import EngineSettings
 
 
@@ -66,13 +66,6 @@ def knob_values(settings: EngineSettings) -> dict[str, float]:
     return {knob.name: knob.value_in(settings) for knob in knobs_in_use(settings)}
 
 
-def with_labels(message: str) -> str:
-    """A config's complaint about knobs, in the words that a page has for them."""
-    for knob in KNOBS:
-        message = re.sub(rf"(\[{knob.table}\] )?\b{knob.key}\b", f"“{knob.label}”", message)
-    return message
-
-
 def turned(settings: EngineSettings, values: Mapping[str, Any]) -> EngineSettings:
     """`settings` with new values, each named `table.key`."""
     tables = msgspec.to_builtins(settings.for_engine())
@@ -82,7 +75,7 @@ def turned(settings: EngineSettings, values: Mapping[str, Any]) -> EngineSetting
     drop = tables["apmse_drop"]
     for lower, upper in HYSTERESIS:
         drop[upper] = max(drop[upper], drop[lower])
-    return msgspec.convert(tables, EngineSettings)
+    return checked(tables, EngineSettings)
 
 
 def candidates(start: EngineSettings, count: int, seed: int) -> list[EngineSettings]:

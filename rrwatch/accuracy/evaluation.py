@@ -18,9 +18,9 @@ from monitor.scoring.knobs import turned
 from monitor.scoring.tally import Tally
 from monitor.scoring.zhou import zhou_alerts
 from monitor.settings import EngineSettings
-from rrwatch.accuracy.records import LabelledRecord, RecordReaders, open_records
-from rrwatch.accuracy.workers import Workers
+from rrwatch.accuracy.records import LabelledRecord, RecordReaders, on_each, open_records
 from rrwatch.config import ConfigNames, load_config
+from rrwatch.workers import Workers
 
 METHODS = {
     "rrwatch": "rrwatch",
@@ -81,7 +81,7 @@ def summarise(records: RecordReaders, settings: EngineSettings, workers: Workers
     Unlabelled records are pooled only where there are no others, and then only for the figures
     that can be read as "if they hold no AF".
     """
-    results = workers.run(partial(score_record, settings), records)
+    results = on_each(workers, partial(score_record, settings), records)
     pooled = results.labelled or list(results.done)
 
     def known(scores: Figures, name: str, nothing: Any = math.nan) -> Figures:

@@ -1,7 +1,7 @@
 """Finds the labelled records that the user means, among files, folders and stores."""
 
 import logging
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 from adapters import labels, physionet
-from adapters.files.wfdb_record import ANNOTATORS
 from adapters.recording import Recording, WaveformRecording
 from adapters.replay import Replay
 from adapters.sources import load_recording
@@ -23,18 +22,11 @@ from monitor.scoring.beat_labels import ClassedBeats
 from monitor.scoring.record import ObservedRecord
 from monitor.settings import EngineSettings
 from monitor.store import verdicts
-from monitor.store.database import is_database, open_for_reading
+from monitor.store.database import open_for_reading
 from monitor.store.reader import StoreReader
 from rrwatch.config import Config
-
-WFDB_ENDINGS = {"hea", *ANNOTATORS}
-FILE_ENDINGS = {"txt", "csv", "tsv", "rr", "ibi", "hrm", "fit", "edf", "bdf", "xlsx", "gz", "zip"}
-STORE_ENDINGS = {"sqlite", "db"}
-# What PhysioNet puts beside a database's records, and the like.
-NOT_RECORDS = (
-    *("readme", "records", "annotators", "sha256sums", "md5sums", "license", "notes"),
-    labels.REFERENCE_FILE.lower().removesuffix(".csv"),
-)
+from rrwatch.records import find_records, is_store
+from rrwatch.workers import Answer, Answers, Workers
 
 
 @dataclass(frozen=True)
@@ -64,12 +56,42 @@ RecordReaders = dict[str, Callable[[], LabelledRecord]]
 """By name. Each is read when it is called for."""
 
 
+@dataclass
+class LabelledAnswers(Answers[Answer]):
+    unlabelled: list[str] = field(default_factory=list)
+    partly_labelled: list[str] = field(default_factory=list)
+
+    @property
+    def labelled(self) -> list[str]:
+        unlabelled = set(self.unlabelled)
+        return [name for name in self.done if name not in unlabelled]
+
+
+def on_each(
+    workers: Workers, job: Callable[[LabelledRecord], Answer], records: RecordReaders
+) -> LabelledAnswers[Answer]:
+    """Records are read here and sent on, so a cluster needs no files."""
+    unlabelled, partly_labelled = set(), set()
+
+    def read(name: str) -> LabelledRecord:
+        record = records[name]()
+        unlabelled.update([name] * (record.af_spans_s is None))
+        partly_labelled.update([name] * (record.reviewed_spans_s is not None))
+        return record if workers.is_inline else record.portable(not workers.cluster)
+
+    results = workers.run(job, {name: partial(read, name) for name in records})
+    names = (
+        [each for each in results.done if each in own] for own in (unlabelled, partly_labelled)
+    )
+    return LabelledAnswers(results.done, results.failed, *names)
+
+
 def open_records(
     paths: Sequence[str], config: Config, label_file: Path | None = None, no_af: bool = False
 ) -> RecordReaders:
     """With `no_af`, records without labels are declared free of AF."""
     specs, records = find_records(paths), RecordReaders()
-    stores = {name: Path(spec) for name, spec in specs.items() if _is_store(spec)}
+    stores = {name: Path(spec) for name, spec in specs.items() if is_store(spec)}
     if label_file and (len(specs) > 1 or stores):
         raise InputError("--labels is for one record; put NAME.episodes.csv beside each of many")
     for name, spec in specs.items():
@@ -82,46 +104,6 @@ def open_records(
         except InputError as error:
             records[name] = partial(_refuse, str(error))
     return records
-
-
-def find_records(paths: Sequence[str], allow_empty: bool = False) -> dict[str, str]:
-    """A source for each record or store, by a name that tells it from the others."""
-    specs: dict[object, str] = {}
-    for text in paths:
-        path = user_path(text)
-        if text.startswith(physionet.SCHEME):
-            specs.setdefault(text, text)
-            continue
-        records = _in_folder(path) if path.is_dir() else [path]
-        if not (records or allow_empty):
-            raise InputError(
-                f"the folder {path} holds no records; name one with WFDB, ECG or interval files"
-            )
-        for record in records:
-            is_wfdb = record.suffix[1:].lower() in WFDB_ENDINGS
-            # A record that is named twice would count twice, and stand in two folds.
-            specs.setdefault((record.with_suffix("") if is_wfdb else record).resolve(), str(record))
-    stems = Counter(Path(spec).stem for spec in specs.values())
-    return {
-        as_unicode(spec if stems[Path(spec).stem] > 1 else Path(spec).stem): spec
-        for spec in specs.values()
-    }
-
-
-def _in_folder(folder: Path) -> list[Path]:
-    records: dict[Path, Path] = {}
-    for path in sorted(folder.rglob("*")):
-        ending, name = path.suffix[1:].lower(), path.name.lower()
-        is_hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-        if is_hidden or not path.is_file() or name.endswith(labels.ENDING):
-            continue
-        if ending == "hea":
-            records[path.with_suffix("")] = path
-        elif ending in WFDB_ENDINGS:
-            records.setdefault(path.with_suffix(""), path)
-        elif ending in FILE_ENDINGS | STORE_ENDINGS and path.stem.lower() not in NOT_RECORDS:
-            records[path] = path
-    return list(records.values())
 
 
 def _read_file(spec: str, config: Config, label_file: Path | None, no_af: bool) -> LabelledRecord:
@@ -147,12 +129,6 @@ def _items_in_worker(spec: str, config: Config) -> Iterable[Detected]:
     finally:
         logging.disable(logging.NOTSET)
     return recording.items()
-
-
-def _is_store(spec: str) -> bool:
-    with suppress(OSError):  # reading it as a record will say what is wrong
-        return is_database(Path(spec))
-    return False
 
 
 def _refuse(reason: str) -> LabelledRecord:
@@ -269,7 +245,7 @@ def _in_record_folders(config: Config) -> RecordReaders:
         # It is listed already. And closing a file would drop this process's SQLite locks on it.
         if path.resolve() == own_store:
             continue
-        if not (_is_store(spec) and _is_inside(roots, spec)):
+        if not (is_store(spec) and _is_inside(roots, spec)):
             stamps = stamps_in(path.parent)
             own = (*stamps[_first_word(path.name)], *stamps[_first_word(labels.REFERENCE_FILE)])
             records[name] = _InFolder(spec, own, roots, config)

@@ -18,9 +18,9 @@ from monitor.scoring.search import Goal
 from monitor.scoring.tally import Judge
 from monitor.scoring.tuner import Tuned, find_best
 from monitor.settings import EngineSettings
-from rrwatch.accuracy.records import LabelledRecord, RecordReaders
+from rrwatch.accuracy.records import LabelledAnswers, LabelledRecord, RecordReaders, on_each
 from rrwatch.accuracy.tables import label_notes, table
-from rrwatch.accuracy.workers import Answers, Workers
+from rrwatch.workers import Workers
 
 log = logging.getLogger("rrwatch")
 
@@ -40,12 +40,12 @@ class _Archive:
         self.notes: list[str] = []
 
     def run(self, job: Callable[[Judge], Answer]) -> list[Answer]:
-        results = self._workers.run(partial(_on_measured, job, self._settings), self.searched)
+        results = on_each(self._workers, partial(_on_measured, job, self._settings), self.searched)
         if self._is_first:
             self._keep_usable(results)
         return [results.done[name] for name in self.searched if name in results.done]
 
-    def _keep_usable(self, results: Answers[Any]) -> None:
+    def _keep_usable(self, results: LabelledAnswers[Any]) -> None:
         uses_unlabelled = len(results.labelled) < 2  # too few to cross-validate by themselves
         names = results.done if uses_unlabelled else results.labelled
         self.searched = {name: self.searched[name] for name in names}

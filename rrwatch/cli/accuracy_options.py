@@ -11,8 +11,8 @@ from rrwatch.cli.file_options import FileOptions
 
 if TYPE_CHECKING:
     from rrwatch.accuracy.records import RecordReaders
-    from rrwatch.accuracy.workers import Workers
     from rrwatch.config import Config
+    from rrwatch.workers import Workers
 
 
 class Study(NamedTuple):
@@ -42,17 +42,13 @@ def _study_options(
     assume_no_af: Annotated[
         bool, typer.Option("--assume-no-af", help="Declare records without labels free of AF.")
     ] = False,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Processes; by default, one a core.")
-    ] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")
-    ] = None,
+    jobs: options.JobsOption = None,
+    cluster: options.ClusterOption = None,
 ) -> Callable[[FileOptions], Study]:
     def open_study(files: FileOptions) -> Study:
         from rrwatch.accuracy.records import open_records
-        from rrwatch.accuracy.workers import Workers
         from rrwatch.config import load_config, stated_table
+        from rrwatch.workers import Workers
 
         settings = load_config(config, measures={"window": window, "step": step}, files=files)
         records = open_records(paths, settings, labels, assume_no_af)

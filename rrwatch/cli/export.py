@@ -29,8 +29,6 @@ RecordingOption = Annotated[
 ]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the file.")]
 
-STORE_ENDINGS = (".sqlite", ".sqlite3", ".db")
-
 
 def export(
     store: Store = "",
@@ -120,10 +118,11 @@ def report(
     from monitor.store.database import is_database
     from rrwatch.config import load_config
     from rrwatch.plugins import load_plugins
+    from rrwatch.records import STORE_ENDINGS
     from rrwatch.reporting import Playable, monitored, read_whole
 
     path = user_path(store)
-    is_store = not store or is_database(path) or path.suffix.lower() in STORE_ENDINGS
+    is_store = not store or is_database(path) or path.suffix[1:].lower() in STORE_ENDINGS
     if is_store and any(each is not None for each in (config, window, step, beats)):
         raise InputError(
             "a store's recording is reported as it was monitored, so it takes no settings; "

@@ -53,9 +53,9 @@ def summary(
     """Print the report's figures as CSV, with a row for each recording."""
     from adapters.spreadsheet import table_lines
     from monitor.holter.summary import Division
-    from rrwatch.accuracy.workers import Workers
     from rrwatch.config import load_config
     from rrwatch.summarizing import Cohort
+    from rrwatch.workers import Workers
 
     by = by and by.lower()
     if night is not None and by != "day-night":

@@ -10,7 +10,7 @@ import tomli_w
 from playwright.sync_api import expect
 
 import rrwatch as api
-from dashboard import searcher
+from dashboard.tuning import searcher
 from rrwatch.config import load_config
 from tests.made import paroxysm, write_wfdb
 from tests.pages.browsing import MODEL, column, fits_the_width, wait_for_column
@@ -325,4 +325,4 @@ def test_a_bad_question_is_refused_in_words(folder):
         ):
             answer = ward.post(f"/api/tuning{path}", body)
             assert answer.status_code == 400
-            assert words in answer.json()["error"]
+            assert words in answer.json()["words"]

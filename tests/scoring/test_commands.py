@@ -12,8 +12,8 @@ import pytest
 import rrwatch as api
 from adapters.labels import read_episodes
 from rrwatch.accuracy.records import find_records
-from rrwatch.accuracy.workers import Workers
 from rrwatch.config import load_config
+from rrwatch.workers import Workers
 from tests.support import PATIENCE_S, parse_events, refusal, rrwatch, running, shared, wait_for
 
 

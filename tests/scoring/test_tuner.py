@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from dashboard.errand import Errand
+from dashboard.tuning.errand import Errand
 from monitor.scoring.influence import needless_moves, untestable
 from monitor.scoring.knobs import KNOBS, knob_values, turned
 from monitor.scoring.record import ObservedRecord
@@ -106,7 +106,7 @@ def test_a_sweep_names_no_best_value_where_the_records_cannot_tell():
 
 
 async def test_an_errand_waits_for_the_wards_turn_and_ends_when_it_is_cancelled(monkeypatch):
-    monkeypatch.setattr("dashboard.errand.SLICE_S", 0)
+    monkeypatch.setattr("dashboard.tuning.errand.SLICE_S", 0)
     turns, seen, ended = 0, [], []
     errand = Errand([SimpleNamespace(tally=lambda _: seen.append(turns))])
 

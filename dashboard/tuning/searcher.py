@@ -5,8 +5,8 @@ import logging
 from functools import partial
 from typing import Any, NamedTuple
 
-from dashboard.bench import Bench
-from dashboard.errand import Errand
+from dashboard.tuning.bench import Bench
+from dashboard.tuning.errand import Errand
 from monitor.errors import InputError
 from monitor.scoring.knobs import knob_values
 from monitor.scoring.search import AIMS, Goal

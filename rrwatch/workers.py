@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Generic, TypeVar
 
 from rich.console import Console
@@ -17,7 +16,6 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from monitor.errors import InputError
 from monitor.paths import as_unicode
-from rrwatch.accuracy.records import LabelledRecord, RecordReaders
 from rrwatch.stopping import stop_held_back
 
 log = logging.getLogger("rrwatch")
@@ -33,13 +31,6 @@ MOST_PROCESSES_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 class Answers(Generic[Answer]):
     done: dict[str, Answer] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
-    unlabelled: list[str] = field(default_factory=list)
-    partly_labelled: list[str] = field(default_factory=list)
-
-    @property
-    def labelled(self) -> list[str]:
-        unlabelled = set(self.unlabelled)
-        return [name for name in self.done if name not in unlabelled]
 
 
 @dataclass(frozen=True)
@@ -50,23 +41,6 @@ class Workers:
     """Show no progress, and start no process for a single job."""
 
     def run(
-        self, job: Callable[[LabelledRecord], Answer], records: RecordReaders
-    ) -> Answers[Answer]:
-        """Records are read here and sent on, so a cluster needs no files."""
-        unlabelled, partly_labelled = set(), set()
-
-        def read(name: str) -> LabelledRecord:
-            record = records[name]()
-            unlabelled.update([name] * (record.af_spans_s is None))
-            partly_labelled.update([name] * (record.reviewed_spans_s is not None))
-            return record if self._is_inline else record.portable(not self.cluster)
-
-        results = self.each(job, {name: partial(read, name) for name in records})
-        results.unlabelled = [name for name in results.done if name in unlabelled]
-        results.partly_labelled = [name for name in results.done if name in partly_labelled]
-        return results
-
-    def each(
         self, job: Callable[[Given], Answer], records: Mapping[str, Callable[[], Given]]
     ) -> Answers[Answer]:
         """What a job is given is made here, a few at a time. A failure costs only its record."""
@@ -100,7 +74,7 @@ class Workers:
         return results
 
     @property
-    def _is_inline(self) -> bool:
+    def is_inline(self) -> bool:
         return self.as_library and self.jobs == 1 and not self.cluster
 
     def processes(self, records: int) -> int:
@@ -113,7 +87,7 @@ class Workers:
             with _cluster(self.cluster) as found:
                 yield found
             return
-        if self._is_inline:
+        if self.is_inline:
             yield _InThisThread(), 1
             return
         processes = self.processes(records)

@@ -1,0 +1,1 @@
+"""The work behind the tuning page: measuring records, and scoring them beside a live ward."""
