@@ -12,7 +12,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.batch import FieldArray
-from monitor.beat_labels import NORMAL, UNLABELLED, LabelCodes
+from monitor.beat_labels import NORMAL, UNLABELLED, LabelCodes, revised
 from monitor.live.history import StreamHistory, beat_table, screened_and_labelled, window_table
 from monitor.store.corrections import Corrected, corrected
 from monitor.store.reader import StoreReader
@@ -59,8 +59,7 @@ def remembered_from_s(history: StreamHistory) -> float:
 
 def reviewed(beats: FieldArray, history: StreamHistory) -> Corrected:
     """The labels of rows of a history's beats, as the next beat and then people have left them."""
-    labels, later = beats["label"].copy(), beats["previous_label"][1:]
-    np.copyto(labels[:-1], later, where=later != UNLABELLED)
+    labels = revised(beats["label"], beats["previous_label"])
     return corrected(beats["time_s"], beats["rr_ms"], labels, history.corrections)
 
 

@@ -34,5 +34,11 @@ def codes_of(labels: Iterable[str | None]) -> LabelCodes:
     return np.array([ord(label) if label else UNLABELLED for label in labels], np.uint8)
 
 
+def revised(label: LabelCodes, previous_label: LabelCodes) -> LabelCodes:
+    """The labels of consecutive beats, each as the next left it. Only the last may yet change."""
+    later = np.append(previous_label[1:], np.uint8(UNLABELLED))[: len(label)]
+    return np.where(later == UNLABELLED, label, later)
+
+
 def is_ectopic(codes: LabelCodes) -> Bools:
     return np.isin(codes, ECTOPIC)

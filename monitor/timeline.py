@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
 from monitor.batch import BEAT, FieldArray
-from monitor.beat_labels import NORMAL, UNLABELLED, LabelCodes, is_ectopic
+from monitor.beat_labels import NORMAL, UNLABELLED, LabelCodes, is_ectopic, revised
 from monitor.events import status_of
 from monitor.feed import OPTIONAL_COLUMNS, Beats, Gap, Signal
 from monitor.settings import IntervalSettings
@@ -86,8 +86,7 @@ class Intervals(NamedTuple):
     @property
     def final_labels(self) -> LabelCodes:
         """Of one stream's consecutive intervals. Only the last may yet be revised."""
-        later = np.append(self.previous_label[1:], np.uint8(UNLABELLED))[: len(self.label)]
-        return np.where(later == UNLABELLED, self.label, later)
+        return revised(self.label, self.previous_label)
 
     @property
     def between_normal_beats(self) -> Bools:
