@@ -34,7 +34,7 @@ class Board:
         self.needs_token = False
         """If so, pages offer to sign out."""
         self.correcting = asyncio.Lock()
-        """Held while a correction is worked out and kept, so that each sees the one before."""
+        """Held while a correction or a verdict is made, so that each sees the one before."""
         self._recordings: dict[int, StreamHistory] = {}
         self._summaries: dict[object, tuple[float, dict[str, Any]]] = {}
 

@@ -30,6 +30,7 @@ from monitor.wording import ALERT_TITLES
 LONGEST_INTERVAL_S = PLAUSIBLE_INTERVALS_MS[1] / 1000
 NO_RATE_AFTER_S = 4.0  # without a beat, so that no rate stands beside an asystole
 FINEST_RATE_HZ = 1000.0  # ten samples to a pixel
+EVERY_WINDOW_S = 0.1  # no two windows fall into a bin this short
 SHADED_KINDS = ("poor_signal", "signal_lost")
 
 
@@ -61,6 +62,7 @@ async def moment(board: Board, history: StreamHistory, view: View, at_s: float) 
         "values": {
             "heart_rate": heart_rate_bpm(beats[beats["time_s"] <= at_s], at_s),
             "window_s": None if window is None else window["time_s"],
+            "af_probability_s": None if window is None else window["time_s"],
             "trends": {} if window is None else dict(zip(keys, window["trends"], strict=True)),
             "provisional": window is not None and window["provisional"],
             **{name: None if window is None else window[name] for name in WINDOW_VALUES},
@@ -93,6 +95,26 @@ async def window_at(board: Board, history: StreamHistory, at_s: float) -> np.voi
         windows = stored
     is_current = len(windows) and at_s - windows["time_s"][0] <= step_reach_s(history)
     return windows[0] if is_current else None
+
+
+async def probability_from(board: Board, history: StreamHistory, from_s: float) -> dict[str, Any]:
+    """The probability of AF at the first window from that time on, and that window's time."""
+    windows, until_s = history.windows, from_s + step_reach_s(history)
+
+    def read(reader: StoreReader) -> FieldArray:
+        stored = reader.lowest_windows(history.recording or 0, from_s, until_s, EVERY_WINDOW_S)
+        return window_table(stored[:1], history.stream.settings.measures)
+
+    is_held = len(windows) and windows["time_s"][0] <= from_s
+    windows = windows[slice(*np.searchsorted(windows["time_s"], (from_s, until_s)))][:1].copy()
+    if not is_held and (stored := await board.read_store(read)) is not None:
+        windows = stored
+    if not len(windows):
+        return {"af_probability": None, "af_probability_s": None}
+    return {
+        "af_probability": windows["af_probability"][0],
+        "af_probability_s": windows["time_s"][0],
+    }
 
 
 async def beats_in(board: Board, history: StreamHistory, view: View) -> FieldArray:

@@ -9,9 +9,10 @@ import msgspec
 import numpy as np
 from tornado.web import HTTPError
 
-from dashboard.moment import mean_rate_bpm, moment
+from dashboard.moment import mean_rate_bpm, moment, probability_from
 from dashboard.scene import View
 from dashboard.web import summaries
+from dashboard.web.merging import Seen, merged_verdict
 from dashboard.web.routes import Route
 from dashboard.web.summaries import Summary
 from monitor.errors import InputError
@@ -23,11 +24,12 @@ from monitor.store.reader import StoreReader
 from monitor.store.verdicts import Judgement, Verdict, new_id
 from monitor.wording import evidence_in_words, explanation
 
-LONGEST_STRIP_S, LATEST_MOMENT_S = 60.0, 1e10
+LONGEST_STRIP_S, LATEST_MOMENT_S = 180.0, 1e10
 MAX_EPISODES = 5000
 MAX_UNSTORED_VERDICTS = 1000
 ADDED = ("missed", "reviewed")
 NO_STORE = "There is no store, so verdicts last only until the monitor stops; run with --store FILE"
+STORE_FAILING = "The store is failing, so this verdict waits in memory until it recovers"
 
 
 class MomentRoute(Route):
@@ -39,7 +41,11 @@ class MomentRoute(Route):
         at_s = min(self._seconds("at", history.now_s, LATEST_MOMENT_S), history.now_s)
         before_s = span_s / 2 if "at" in self.request.query_arguments else span_s
         start_s = self._seconds("start", max(at_s - before_s, 0), LATEST_MOMENT_S)
-        self.reply(await moment(self.board, history, View(start_s, start_s + span_s), at_s))
+        answer = await moment(self.board, history, View(start_s, start_s + span_s), at_s)
+        from_s = self._seconds("probability_from", 0.0, LATEST_MOMENT_S)
+        if from_s > (answer["values"]["window_s"] or 0.0):
+            answer["values"] |= await probability_from(self.board, history, from_s)
+        self.reply(answer)
 
     def _seconds(self, name: str, default: float, most: float) -> float:
         try:
@@ -72,9 +78,11 @@ class Episodes(ReviewRoute):
     async def get(self) -> None:
         history = await self.history()
         episodes, verdicts = await self.episodes_and_verdicts(history)
-        latest, titles = list(episodes.values())[-MAX_EPISODES:], history.titles
+        latest = list(episodes.values())[-MAX_EPISODES:]
         rows = [_alert_row(each, history, verdicts.get(each.raised.id)) for each in latest]
-        rows += [_added_row(each, titles) for each in verdicts.values() if each.verdict == "missed"]
+        rows += [
+            _added_row(each, history) for each in verdicts.values() if each.verdict == "missed"
+        ]
         now_s, notes = history.now_s, []
         if (number := history.recording) is None:
             _add_rates(rows, now_s, partial(_rate_from_memory, history))
@@ -86,7 +94,7 @@ class Episodes(ReviewRoute):
         if len(latest) < max(len(episodes), history.alerts_raised):
             notes.append(f"Only the last {len(latest):,} alerts are listed.")
         reviewed = [
-            _added_row(each, titles) for each in verdicts.values() if each.verdict == "reviewed"
+            _added_row(each, history) for each in verdicts.values() if each.verdict == "reviewed"
         ]
         self.reply({"episodes": rows, "reviewed": reviewed, "note": " ".join(notes)})
 
@@ -99,30 +107,39 @@ class Judged(msgspec.Struct, forbid_unknown_fields=True):
     onset_s: float | None = None
     end_s: float | None = None
     note: str = ""
+    seen: Seen | None = None
+    """With it, a field that the sender has not changed stays as other viewers have left it."""
 
 
 class Verdicts(ReviewRoute):
     async def post(self) -> None:
         history, judged = await self.history(), self.body_as(Judged)
-        episodes, verdicts = await self.episodes_and_verdicts(history)
-        verdict = _fitted(judged, episodes, verdicts, history.now_s)
-        kinds = {*history.titles, *(each.raised.kind for each in episodes.values())}
-        rows = verdict.rows(history.recording or 0, sorted(kinds))
-        journal, warning = self.board.hub.journal, ""
-        if journal is None:
-            _remember(history, verdict)
-            warning = NO_STORE
-        elif history.recording is None:
-            raise HTTPError(409, "this bed has no recording yet")
-        elif not await journal.write(rows):
-            warning = "The store is failing, so this verdict waits in memory until it recovers"
+        async with self.board.correcting:
+            episodes, verdicts = await self.episodes_and_verdicts(history)
+            verdict, of_others = _verdict(judged, episodes, verdicts), ""
+            if judged.seen and verdict.id in verdicts:
+                verdict, of_others = merged_verdict(verdict, judged.seen, verdicts[verdict.id])
+            _check_times(verdict, episodes.get(verdict.id), history.now_s)
+            kinds = {*history.titles, *(each.raised.kind for each in episodes.values())}
+            of_the_store = await self._keep(history, verdict, sorted(kinds))
+        warning = ". ".join(filter(None, (of_others, of_the_store)))
         self.reply({"id": verdict.id, "warning": warning})
 
+    async def _keep(self, history: StreamHistory, verdict: Verdict, kinds: list[str]) -> str:
+        """It returns a warning if the verdict is only in memory."""
+        rows, journal = verdict.rows(history.recording or 0, kinds), self.board.hub.journal
+        if journal is None:
+            _remember(history, verdict)
+            return NO_STORE
+        if history.recording is None:
+            raise HTTPError(409, "this bed has no recording yet")
+        return "" if await journal.write(rows) else STORE_FAILING
 
-def _fitted(
-    judged: Judged, episodes: dict[str, ShownAlert], verdicts: dict[str, Verdict], now_s: float
+
+def _verdict(
+    judged: Judged, episodes: dict[str, ShownAlert], verdicts: dict[str, Verdict]
 ) -> Verdict:
-    """The verdict to keep, if it fits this recording."""
+    """The verdict that was sent, if it is about something in this recording."""
     id_, episode = judged.id or new_id(), episodes.get(judged.id or "")
     is_added = judged.id is None or (id_ in verdicts and verdicts[id_].verdict in ADDED)
     if episode is None and not is_added:
@@ -133,15 +150,18 @@ def _fitted(
         raise InputError(
             "confirm, reject and unsure are for an alert's id; missed and reviewed are not"
         )
-    if max(judged.onset_s or 0, judged.end_s or 0) > now_s + 1:
-        raise InputError("that time is past the end of the recording")
-    if episode and (judged.onset_s, judged.end_s) != (None, None):
-        onset_s = episode.raised.since if judged.onset_s is None else judged.onset_s
-        own_end_s = math.inf if episode.active else episode.latest.since
-        if onset_s >= (own_end_s if judged.end_s is None else judged.end_s):
-            raise InputError("the end must come after the onset")
     kind = episode.raised.kind if episode else judged.kind
     return Verdict(id_, judged.verdict, kind, judged.onset_s, judged.end_s, judged.note)
+
+
+def _check_times(verdict: Verdict, episode: ShownAlert | None, now_s: float) -> None:
+    if max(verdict.onset_s or 0, verdict.end_s or 0) > now_s + 1:
+        raise InputError("that time is past the end of the recording")
+    if episode and (verdict.onset_s, verdict.end_s) != (None, None):
+        onset_s = episode.raised.since if verdict.onset_s is None else verdict.onset_s
+        own_end_s = math.inf if episode.active else episode.latest.since
+        if onset_s >= (own_end_s if verdict.end_s is None else verdict.end_s):
+            raise InputError("the end must come after the onset")
 
 
 def _remember(history: StreamHistory, verdict: Verdict) -> None:
@@ -164,22 +184,28 @@ def _episodes(alerts: list[AlertEvent]) -> dict[str, ShownAlert]:
 
 
 def _alert_row(episode: ShownAlert, history: StreamHistory, verdict: Verdict | None) -> Summary:
+    worst = episode.worst
+    # A detail, such as a rate, is of the moment when it was measured.
+    measured_s = episode.detail_s if worst.detail == episode.latest.detail else worst.time
     return {
         **summaries.alert(episode, history.stream),
-        "priority": episode.worst.priority,
-        "evidence": without_folders(evidence_in_words(episode.worst)),
+        "priority": worst.priority,
+        "evidence": without_folders(evidence_in_words(worst)),
+        "measured_s": measured_s if worst.detail and worst.priority != "technical" else None,
         "is_alert": True,
-        "explanation": without_folders(explanation(episode.worst)),
+        "explanation": without_folders(explanation(worst)),
         "verdict": verdict and asdict(verdict),
     }
 
 
-def _added_row(verdict: Verdict, titles: dict[str, str]) -> Summary:
+def _added_row(verdict: Verdict, history: StreamHistory) -> Summary:
     is_missed = verdict.verdict == "missed"
     return {
         "id": verdict.id,
+        "stream": history.stream.name,
+        "number": history.stream.number,
         "kind": verdict.kind,
-        "title": added_title(titles.get(verdict.kind, verdict.kind))
+        "title": added_title(history.titles.get(verdict.kind, verdict.kind))
         if is_missed
         else "Reviewed stretch",
         "evidence": "added by a reviewer" if is_missed else "",

@@ -128,6 +128,7 @@ def stream_page(history: StreamHistory) -> Summary:
         "recording": history.recording,
         "beat": history.beat,
         "window": stream.settings.measures.window,
+        "window_s": window and window.time,
         "first_s": 0 if history.has_waveform else first_s,
         "now_s": history.now_s,
         "amse": window and window.amse,

@@ -121,6 +121,52 @@ def test_verdicts_lie_beside_the_alerts_and_change_none(ward):
     assert exported(store, "alerts") == alerts
 
 
+def test_a_verdict_keeps_what_its_sender_had_not_seen(unstored):
+    def judge(verdict, **fields):
+        body = {"id": "bed-1", "verdict": verdict, **fields}
+        answer = unstored.post("/api/verdict", body, name="bed").json()
+        (episode,) = unstored.get("/api/episodes", name="bed").json()["episodes"]
+        held = [episode["verdict"][name] for name in ("verdict", "onset_s", "end_s", "note")]
+        return held, answer.get("error") or answer["warning"].partition("There is no store")[0]
+
+    unstored.admit("bed", beats([800] * 30), beats([1900] * 30))
+    blank = {"onset_s": None, "end_s": None, "note": ""}
+    judge("confirm", onset_s=20, note="first")
+    assert judge("reject", end_s=70, seen=blank) == (["reject", 20, 70, "first"], "")
+    assert judge("confirm", note="second", seen={**blank, "verdict": "confirm"}) == (
+        ["reject", 20, 70, "first / second"],
+        "Another viewer's note was kept too. ",
+    )
+    kept = ["reject", 22, 70, "first / second"]
+    assert judge("reject", onset_s=22, seen=blank) == (
+        kept,
+        "This replaced another viewer's onset. ",
+    )
+    assert judge("reject", onset_s=75, seen=blank) == (kept, "the end must come after the onset")
+    held, refusal = judge("withdrawn", seen=blank)
+    assert (held, "another viewer has just changed" in refusal) == (kept, True)
+    assert judge("unsure") == (["unsure", None, None, ""], "")  # without `seen` it replaces all
+
+
+@pytest.mark.parametrize("from_the_store", [False, True])
+def test_the_probability_can_be_that_of_the_first_window_from_a_time(tmp_path, from_the_store):
+    with Ward(tmp_path / "s.db") as ward:
+        ward.admit("bed", beats(EPISODES.rr_ms), beats([800] * 4000))
+        windows = [each for each in ward.hub.events if each["type"] == "window"]
+        if from_the_store:
+            ward.post("/api/bed", {"discharge": True}, name="bed")
+        alert = ward.get("/api/episodes", recording=1).json()["episodes"][0]
+        query = {"recording": 1, "at": alert["onset_s"]}
+        before, within, none = (
+            ward.get("/api/moment", probability_from=from_s, **query).json()["values"]
+            for from_s in (0, alert["raised_s"], 1e6)
+        )
+    first = next(each for each in windows if each["time"] >= alert["raised_s"])
+    assert before["af_probability"] < 0.1 < 0.9 < within["af_probability"]
+    assert (within["af_probability_s"], within["window_s"]) == (first["time"], before["window_s"])
+    assert none["af_probability"] is None
+
+
 @pytest.mark.parametrize(
     ("body", "status", "words"),
     [
