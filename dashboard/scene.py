@@ -71,7 +71,7 @@ def is_abnormal(labels: LabelCodes) -> Bools:
 def scene_from_memory(history: StreamHistory, view: View) -> Scene:
     bin_s = view.bin_s
     in_view = _slice(history.beats, view)
-    beats = _as_drawn(history.beats[in_view], history)
+    beats = as_drawn(history.beats[in_view], history)
     if bin_s > EVERY_BEAT_UP_TO_S:
         # The sample is of pairs, for the Poincaré plot, and goes by number, so as not to shimmer.
         numbers = np.arange(in_view.start, in_view.stop) + history.forgotten_beats
@@ -100,7 +100,7 @@ def scene_from_store(reader: StoreReader, history: StreamHistory, view: View) ->
         beats = beat_table(screened_and_labelled(stored, settings.intervals))
         beats = beats[beats["time_s"] >= view.start_s]
     windows = reader.lowest_windows(history.recording, *view.widened(step_reach_s(history)), bin_s)
-    return Scene(view, _as_drawn(beats, history), window_table(windows, settings.measures))
+    return Scene(view, as_drawn(beats, history), window_table(windows, settings.measures))
 
 
 def step_reach_s(history: StreamHistory) -> float:
@@ -110,7 +110,7 @@ def step_reach_s(history: StreamHistory) -> float:
     )
 
 
-def _as_drawn(beats: FieldArray, history: StreamHistory) -> FieldArray:
+def as_drawn(beats: FieldArray, history: StreamHistory) -> FieldArray:
     drawn, now = beats.copy(), reviewed(beats, history)
     drawn["label"] = now.counted(beats["poor"], beats["label_is_given"])
     drawn["poor"] |= now.touches_noise

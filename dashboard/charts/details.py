@@ -4,7 +4,8 @@ import numpy as np
 from bokeh.models import AdaptiveTicker, ColumnDataSource, FixedTicker, Line, Plot, Scatter
 
 from dashboard.charts import style
-from dashboard.scene import Scene
+from dashboard.scene import View
+from monitor.batch import FieldArray
 from monitor.beat_labels import letters
 
 CURVE_COLOURS = {"mse": style.AMSE, "pmse": style.APMSE, "beta": style.BETA, "mie": style.AMIE}
@@ -69,11 +70,11 @@ class Poincare:
         self.plot.add_glyph(self._source, dots)
         self.plot.add_glyph(self._marks, style.label_marks("rr_ms", "next_ms", 5))
 
-    def show(self, scene: Scene) -> None:
-        time_s, rr_ms = scene.beats["time_s"], scene.beats["rr_ms"]
+    def show(self, beats: FieldArray, view: View) -> None:
+        time_s, rr_ms = beats["time_s"], beats["rr_ms"]
         are_neighbours = np.abs(np.diff(time_s) * 1000 - rr_ms[1:]) < 2
-        in_view = (time_s[:-1] >= scene.view.start_s) & (time_s[1:] <= scene.view.end_s)
-        poor, labels = scene.beats["poor"], scene.beats["label"]
+        in_view = (time_s[:-1] >= view.start_s) & (time_s[1:] <= view.end_s)
+        poor, labels = beats["poor"], beats["label"]
         pairs = np.flatnonzero(are_neighbours & in_view & ~poor[:-1] & ~poor[1:])
         by_label = (pairs[labels[pairs] == ord(label)] for label in style.LABEL_MARKS)
         marked = np.concatenate([own[:: len(own) // MAX_PAIRS_OF_A_LABEL + 1] for own in by_label])

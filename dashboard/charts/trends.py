@@ -171,7 +171,7 @@ class Trends:
             level = Line(x="time_s", y="threshold", line_color=style.THRESHOLD, line_dash=[6, 4])
             plot.add_glyph(self._windows, level)
         filling = Line(x="time_s", y=f"{name}_filling", line_color=colour, line_dash=[2, 3])
-        filling.update(line_alpha=0.6)
+        filling.update(line_alpha=0.85, line_width=1.5)
         plot.add_glyph(self._windows, filling)
         line = plot.add_glyph(
             self._windows, Line(x="time_s", y=name, line_color=colour, line_width=2)

@@ -15,14 +15,23 @@ from bokeh.model import DataModel
 from dashboard.board import Board
 from dashboard.charts.details import Curves, Poincare
 from dashboard.charts.trends import HEAT_TOPS, Trends
-from dashboard.moment import window_at
-from dashboard.scene import Scene, View, remembered_from_s, scene_from_memory, scene_from_store
+from dashboard.moment import beats_in, window_at
+from dashboard.scene import (
+    Scene,
+    View,
+    as_drawn,
+    remembered_from_s,
+    scene_from_memory,
+    scene_from_store,
+)
 from dashboard.templating import TEMPLATES
 from dashboard.web.review import added_title
 from monitor.alerts.register import TECHNICAL_TITLES
+from monitor.batch import FieldArray
 from monitor.live.history import StreamHistory, window_table
 
 LONGEST_VIEW_S = 1e9
+NEAR_MOMENT_S = (-60, 120)
 
 
 class Viewport(DataModel):
@@ -70,14 +79,20 @@ class StreamPage:
             self._drawn = (id(history), history.version, view, at_s)
             earlier = await self._stored_scene(history, view)
             window = await self._window(history, at_s)
+            near = await self._near(history, at_s) if at_s >= 0 else None
             scene = scene_from_memory(history, view)
             scene = scene.after(earlier, history) if earlier else scene
             self._document.hold("combine")
             self._trends.show(scene, history)
-            self._poincare.show(scene)
+            self._poincare.show(*near or (scene.beats, view))
             self._curves.show(window)
         self._viewport.update(reply=request)
         self._document.unhold()
+
+    async def _near(self, history: StreamHistory, at_s: float) -> tuple[FieldArray, View]:
+        """For the Poincaré plot, where the hours around an episode would hide its rhythm."""
+        view = View(*(at_s + offset_s for offset_s in NEAR_MOMENT_S))
+        return as_drawn(await beats_in(self._board, history, view), history), view
 
     async def _window(self, history: StreamHistory, at_s: float) -> np.void | None:
         if at_s >= 0:

@@ -2,31 +2,36 @@
 
 import { post, request } from "./connection.js";
 import { byId, duration, element, plural, reconcile, setText } from "./display.js";
+import { attempt, failure, say as sayIn } from "./outcome.js";
 import { beatAtCursor, change, place, watch, which, within } from "./place.js";
+import { settleMoved } from "./steady.js";
 import { freeze, goTo } from "./strip.js";
-import { showAround } from "./viewport.js";
 
 const EDGE_S = 1; // a beat that is nearer to the strip's edge turns the page
 
 const labelButtons = [...byId("beat").querySelectorAll("[data-label]")];
 const titleOf = (label) => labelButtons.find((button) => button.dataset.label === label)?.dataset.title;
 const own = []; // the ids of what this page has saved. Its Z never undoes another viewer's work
+let undone = []; // these keep their rows until the next correction, so that no Undo moves up
 let saving = Promise.resolve();
 let loaded = null;
 
-function say(words, isError = false) {
-  setText(byId("corrected"), words);
-  byId("corrected").className = isError ? "error" : "muted";
-}
+const say = (words, isError) => sayIn(byId("corrected"), words, isError);
 
 // Changes are sent in turn. Each names its recording, since the bed may have a new patient by then.
-function save(body, wordsFor) {
+function save(body, wordsFor, onFailure = () => {}) {
   const address = `/api/corrections?recording=${place.stream.number}`;
   saving = saving.then(async () => {
     say(body.kind === "shape" ? "Comparing shapes…" : "Saving…");
-    const answer = await post(address, body);
-    if (answer.error) return say(`Not saved: ${answer.error}.`, true);
-    if (answer.id && body.kind !== "withdrawn") own.push(answer.id);
+    const answer = await attempt("Correction", post(address, body));
+    if (answer.error) {
+      onFailure();
+      return say(failure(answer, "Not saved"), true);
+    }
+    if (answer.id && body.kind !== "withdrawn") {
+      own.push(answer.id);
+      undone = [];
+    }
     return say([wordsFor(answer), answer.warning && `${answer.warning}.`].filter(Boolean).join(" "), Boolean(answer.warning));
   });
 }
@@ -41,11 +46,12 @@ function relabel(label) {
   });
 }
 
-const undo = (id) => save({ kind: "withdrawn", id }, (answer) => (answer.id ? "Undone." : "That was undone already."));
+const undo = (id, onFailure) => save({ kind: "withdrawn", id }, (answer) => (answer.id ? "Undone." : "That was undone already."), onFailure);
 
 async function undoOwnLast() {
   await saving;
-  if (own.length) undo(own.pop());
+  const id = own.pop();
+  if (id) undo(id, () => own.push(id));
   else say("This page has nothing to undo.");
 }
 
@@ -63,17 +69,19 @@ function stepBeat(by) {
 function markNoise() {
   freeze();
   if (!place.noise) {
-    say("");
+    say("Drag across the noise, or move the cursor to its end.");
     return change({ noise: [place.momentS, place.momentS], marking: false });
   }
   const [startS, endS] = [...place.noise].sort((a, b) => a - b);
   if (startS === endS) return say("The stretch is empty. Drag across it, or move the cursor to its end.", true);
   change({ noise: null });
-  return save({ kind: "noise", start_s: startS, end_s: endS }, ({ id }) => (id ? `Marked ${duration(endS - startS)} as noise.` : "That is marked as noise already."));
+  return save({ kind: "noise", start_s: startS, end_s: endS }, ({ id }) => (id ? `Marked ${duration(endS - startS)} as noise.` : "That is marked as noise already."),
+    () => change({ noise: [startS, endS] }));
 }
 
 export function cancelNoise() {
   const wasMarking = place.noise !== null;
+  if (wasMarking) say("");
   change({ noise: null });
   return wasMarking;
 }
@@ -98,37 +106,45 @@ function showBeat() {
   document.body.classList.toggle("marking-noise", noise !== null);
   setText(byId("mark-noise"), noise ? `Save ${duration(Math.abs(noise[1] - noise[0]))} as noise` : "Mark noise");
   byId("mark-noise").className = noise ? "primary" : "";
-  byId("cancel-noise").hidden = byId("noise-hint").hidden = !noise;
+  byId("cancel-noise").disabled = !noise;
 }
-
-// The second click of a double one may land on another button, such as the next row's Undo.
-const once = (action) => (event) => event.detail > 1 || action();
 
 function createRow(correction) {
   const show = element("button", { type: "button", className: "plain link grow" });
-  show.onclick = () => {
-    showAround(correction.start_s);
-    goTo(correction.start_s);
-  };
-  return element("li", {}, show, element("button", { type: "button", onclick: once(() => undo(correction.id)) }, "Undo"));
+  show.onclick = () => goTo(correction.start_s);
+  return element("li", {}, show, element("button", { type: "button", onclick: () => undo(correction.id) }, "Undo"));
 }
 
-function updateRow(row, { kind, start_s: startS, end_s: endS, label, beats }) {
+function updateRow(row, { kind, start_s: startS, end_s: endS, label, beats, isUndone = false }) {
   const what = { noise: `${duration(endS - startS)} of noise`, beat: `beat to ${label}`, shape: `${plural(beats, "beat")} of one shape to ${label}` };
   setText(row.firstChild, `${place.times.text(startS, 1)} · ${what[kind]}`);
+  row.classList.toggle("undone", isUndone);
+  row.lastChild.disabled = isUndone;
 }
 
-const showList = () => reconcile(byId("corrections"), [...place.corrections].reverse(), (each) => each.id, createRow, updateRow);
+function showList() {
+  const newestFirst = [...place.corrections, ...undone].sort((a, b) => b.written_unix - a.written_unix);
+  reconcile(byId("corrections"), newestFirst, (each) => each.id, createRow, updateRow);
+  settleMoved(byId("corrections")); // another viewer's correction pushes the rows down
+}
+
+function take(corrections, isSameRecording) {
+  const ids = new Set(corrections.map((each) => each.id));
+  const gone = place.corrections.filter((each) => !ids.has(each.id)).map((each) => ({ ...each, isUndone: true }));
+  undone = isSameRecording ? [...undone, ...gone] : [];
+  change({ corrections });
+}
 
 // The stream's summary tells when anyone, in any tab, has changed them.
 async function keepFresh() {
   const state = `${place.stream.number} ${place.stream.corrections_version}`;
   if (state === loaded) return;
+  const isSameRecording = loaded?.startsWith(`${place.stream.number} `);
   loaded = state;
   const answer = await request(`/api/corrections?${which}`);
   if (state !== loaded) return;
   if (answer.error) loaded = null;
-  else change({ corrections: answer.corrections });
+  else take(answer.corrections, isSameRecording);
 }
 
 const unlessHeld = (action) => (event) => event.repeat || action();
@@ -142,10 +158,13 @@ export const CORRECTION_KEYS = {
   ...Object.fromEntries(labelButtons.map((button, index) => [index + 1, unlessHeld(() => button.click())])),
 };
 
-for (const button of labelButtons) button.onclick = once(() => relabel(button.dataset.label));
+for (const button of labelButtons) {
+  // The second half of a double click would say that the beat has that label already.
+  button.onclick = (event) => event.detail > 1 || relabel(button.dataset.label);
+}
 byId("beat-back").onclick = () => stepBeat(-1);
 byId("beat-on").onclick = () => stepBeat(1);
-byId("mark-noise").onclick = once(markNoise);
+byId("mark-noise").onclick = markNoise;
 byId("cancel-noise").onclick = cancelNoise;
 watch(["momentS"], () => place.noise && change({ noise: place.momentS === null ? null : [place.noise[0], place.momentS] }));
 watch(["marking"], () => place.marking && cancelNoise());

@@ -1,15 +1,18 @@
 // The table of a recording's episodes: the monitor's alerts, and what a reviewer has added.
 
 import { heading } from "./alerts.js";
-import { request, sleep } from "./connection.js";
+import { isLost, request, sleep } from "./connection.js";
 import { byId, duration, element, fixed, plural, reconcile, setText } from "./display.js";
-import { change, place, spanOf, watch, which } from "./place.js";
+import { hasEdits } from "./edits.js";
+import { change, place, showsEpisodes, spanOf, watch, which } from "./place.js";
+import { revealEpisode, revealNextEpisode } from "./reveal.js";
 import { goTo } from "./strip.js";
-import { showAround } from "./viewport.js";
+import { showAroundChosen } from "./viewport.js";
 
 const REFRESH_MS = 5000; // for episodes that grow, and for other viewers' verdicts
+const RETRY_MS = 1000;
 
-export const VERDICT_WORDS = {
+const VERDICT_WORDS = {
   confirm: "✓ Confirmed", reject: "✗ Rejected", unsure: "? Unsure", missed: "+ Missed by the monitor", reviewed: "✓ Reviewed",
 };
 
@@ -18,6 +21,16 @@ const lengthOf = (episode) => {
   if (endS === null) return place.stream.now_s - onsetS;
   return episode.verdict ? endS - onsetS : episode.length_s;
 };
+
+export function lengthWords(episode) {
+  const lengthS = lengthOf(episode);
+  return lengthS === null ? "–" : `${duration(lengthS)}${spanOf(episode)[1] === null ? ", still on" : ""}`;
+}
+
+export const titleOf = (episode) => (episode.priority ? heading(episode) : episode.title);
+
+// So that the rate at which an alert was raised cannot pass for the present one.
+export const withItsTime = (episode, words) => (episode.measured_s ? `at ${place.times.text(episode.measured_s)}: ${words}` : words);
 
 const SORT_KEYS = {
   kind: (episode) => episode.title,
@@ -36,9 +49,11 @@ const FILTERS = {
 
 let order = { key: "onset", sign: 1 };
 let wantedId = null;
-let loads = 0;
+let loading = Promise.resolve();
+let emptyWords = "Loading…";
+let failed = false;
 
-const withId = (id) => [...place.episodes, ...place.reviewed].find((each) => each.id === id);
+export const withId = (id) => [...place.episodes, ...place.reviewed].find((each) => each.id === id);
 
 function inOrder() {
   const keyOf = SORT_KEYS[order.key];
@@ -47,7 +62,8 @@ function inOrder() {
 }
 
 function putOnCard(episode) {
-  change({ chosen: episode, draft: spanOf(episode), marking: false });
+  change({ chosen: episode, marking: false });
+  showAroundChosen();
   keepChosenInSight();
 }
 
@@ -61,10 +77,8 @@ function keepChosenInSight() {
 
 function choose(episode) {
   putOnCard(episode);
-  showAround(place.draft[0]);
   goTo(place.draft[0]);
-  const first = byId("ecg-row").hidden ? byId("card") : byId("ecg-row");
-  if (first.getBoundingClientRect().top < 0) first.scrollIntoView();
+  revealNextEpisode();
 }
 
 // Puts an alert on the card as soon as the table has it.
@@ -82,22 +96,24 @@ export function step(by) {
 function createRow({ id }) {
   const onclick = () => choose(withId(id));
   const cells = Object.keys(SORT_KEYS).slice(1).map((name) => element("td", { className: name }));
+  cells[0].append(element("span", { className: "date" }), element("span"));
   return element("tr", { onclick }, element("td", {}, element("button", { type: "button", className: "plain" })), ...cells);
 }
 
 function updateRow(row, episode) {
   const { verdict } = episode;
-  const [[onsetS, endS], lengthS] = [spanOf(episode), lengthOf(episode)];
+  const [onsetS] = spanOf(episode);
   const isCorrected = episode.is_alert && (verdict?.onset_s ?? verdict?.end_s ?? null) !== null;
   const texts = [
-    episode.priority ? heading(episode) : episode.title,
-    `${place.times.date(onsetS)} ${place.times.text(onsetS)}`.trim(),
-    lengthS === null ? "–" : `${duration(lengthS)}${endS === null ? ", still on" : ""}`,
+    titleOf(episode),
+    place.times.text(onsetS),
+    lengthWords(episode),
     fixed(episode.rate_bpm, 0),
-    episode.evidence,
-    [VERDICT_WORDS[verdict?.verdict], isCorrected && "times corrected", verdict?.note].filter(Boolean).join(" · "),
+    withItsTime(episode, episode.evidence),
+    [hasEdits(episode) && "✎ Not saved", VERDICT_WORDS[verdict?.verdict], isCorrected && "times corrected", verdict?.note].filter(Boolean).join(" · "),
   ];
-  texts.forEach((text, index) => setText(row.cells[index].firstElementChild ?? row.cells[index], text));
+  texts.forEach((text, index) => setText(row.cells[index].lastElementChild ?? row.cells[index], text));
+  setText(row.querySelector(".date"), `${place.times.date(onsetS)} `.trimStart());
   row.className = `${episode.priority ?? ""} ${verdict?.verdict ?? ""}`;
   row.setAttribute("aria-current", episode.id === place.chosen?.id);
 }
@@ -113,35 +129,51 @@ function showTable() {
   const judged = alerts.filter((each) => each.verdict).length;
   setText(byId("progress"), alerts.length ? `${judged} of ${plural(alerts.length, "alert")} judged` : "");
   setText(byId("onset-zone"), place.times.zone(0));
-  byId("no-episodes").hidden = rows.length > 0;
+  Object.assign(byId("no-episodes"), { hidden: rows.length > 0, textContent: emptyWords });
   const index = rows.findIndex((each) => each.id === place.chosen?.id);
   byId("previous").disabled = !rows.length || index === 0;
   byId("next").disabled = !rows.length || index === rows.length - 1;
 }
 
-export async function loadEpisodes() {
-  const serial = ++loads;
-  const answer = await request(`/api/episodes?${which}`);
-  if (answer.error || serial !== loads) return;
-  const all = [...answer.episodes, ...answer.reviewed];
-  // What is not saved yet has no id, and stays on the card.
-  const chosen = place.chosen?.id ? all.find((each) => each.id === place.chosen.id) ?? null : place.chosen;
-  const isUntouched = place.chosen?.id && String(place.draft) === String(spanOf(place.chosen));
-  const draft = chosen && (isUntouched ? spanOf(chosen) : place.draft);
+async function load() {
+  const answer = isLost() ? { error: "the monitor is not answering" } : await request(`/api/episodes?${which}`);
+  failed = Boolean(answer.error);
+  emptyWords = failed ? `The episodes could not be loaded: ${answer.error}.` : "None to list.";
+  if (failed) {
+    setText(byId("episodes-note"), inOrder().length ? `This list may be out of date: ${answer.error}.` : "");
+    return showTable();
+  }
+  const { chosen } = place;
+  const isChosen = (each) => each.id === chosen.id && each.number === chosen.number;
   setText(byId("episodes-note"), answer.note);
-  change({ episodes: answer.episodes, reviewed: answer.reviewed, chosen, draft });
+  // What is not saved yet has no id, and stays on the card.
+  const onCard = chosen?.id ? [...answer.episodes, ...answer.reviewed].find(isChosen) ?? null : chosen;
+  return change({ episodes: answer.episodes, reviewed: answer.reviewed, chosen: onCard });
+}
+
+// Loads go in turn, so whoever has waited for one has a list from after their own change.
+export function loadEpisodes() {
+  loading = loading.then(load);
+  return loading;
 }
 
 export async function keepEpisodesFresh() {
   for (let loaded = null; ; await sleep(100)) {
-    if (!place.stream || !place.reviewing || document.hidden) continue;
+    if (!place.stream || !showsEpisodes() || document.hidden) continue;
     const state = [place.stream.recording, place.stream.alert_changes, Math.floor(performance.now() / REFRESH_MS)].join();
     if (state === loaded && wantedId === null) continue;
     const id = wantedId;
-    [loaded, wantedId] = [state, null];
+    loaded = state;
     await loadEpisodes();
+    if (failed) {
+      await sleep(RETRY_MS);
+      continue;
+    }
+    if (wantedId === id) wantedId = null;
     const wanted = withId(id);
-    if (wanted) putOnCard(wanted);
+    if (!wanted) continue;
+    putOnCard(wanted);
+    revealEpisode();
   }
 }
 
@@ -151,11 +183,15 @@ for (const header of byId("episodes").querySelectorAll("th")) {
     showTable();
   };
 }
-byId("filter").onchange = ({ target }) => {
-  target.blur();
-  showTable();
-};
+byId("filter").onchange = showTable;
 for (const button of document.querySelectorAll("[data-step]")) button.onclick = () => step(Number(button.dataset.step));
 byId("enlarge").onclick = ({ target }) => target.setAttribute("aria-pressed", document.body.classList.toggle("large-table"));
 new ResizeObserver(keepChosenInSight).observe(byId("episodes").parentElement);
 watch(["episodes", "chosen", "times"], showTable);
+// Only when a row's mark may have changed: a long table is too slow to follow every key that is typed.
+let edited = "";
+watch(["edits"], () => {
+  const before = edited;
+  edited = Object.keys(place.edits).join();
+  if (edited !== before) showTable();
+});

@@ -12,7 +12,7 @@ export const failure = (answer, refused = "Not changed") =>
   `${answer.isUnknown ? "Not confirmed" : refused}: ${answer.words ?? answer.error}.`;
 
 // Across the foot of the page, until it is dismissed or a later attempt has gone well.
-function showNotice(words) {
+export function showNotice(words) {
   byId("notice")?.remove();
   if (!words) return;
   const dismiss = element("button", { type: "button", onclick: () => showNotice("") }, "Dismiss");

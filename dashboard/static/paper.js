@@ -1,19 +1,23 @@
-// Draws a strip of waveform on ECG paper. A millimetre is the browser's: 96 pixels to the inch.
+// Draws a strip: a waveform on ECG paper, or else intervals. A millimetre is the browser's: 96 pixels to the inch.
 
 export const MM = 96 / 25.4;
 export const PIXELS_PER_S = 25 * MM;
+export const INTERVAL_PIXELS_PER_S = 8;
 export const HEAD = 36; // above the paper: the beats, their labels and their intervals
 export const FOOT = 16; // below it: the times
 export const LANE_MM = [35, 15, 15]; // for each channel
 
 const COLOURS = {
   paper: "#0d1219", fine: "#271d24", bold: "#55303a", text: "#e8eef5", muted: "#97a6b8", cursor: "#6fb1ff",
-  ecg: "#7dffb8", other: "#7fd4ff", calipers: "#ffffff",
+  ecg: "#7dffb8", other: "#7fd4ff", calipers: "#ffffff", rule: "#263140",
 };
 const FONT = "11px system-ui, sans-serif";
 const LABEL_FONT = "bold 14px system-ui, sans-serif";
 
 export const heightFor = (channels) => HEAD + FOOT + MM * LANE_MM.slice(0, Math.max(channels, 1)).reduce((a, b) => a + b);
+
+export const INTERVALS_HEIGHT = 132;
+const [SHORTEST_SHOWN_MS, LONGEST_SHOWN_MS] = [200, 2200];
 
 export const hasKnownGain = (channel) => channel.unit === "mV" && channel.kind === "ecg";
 
@@ -38,7 +42,7 @@ export function lanesFor(channels, mmPerMv, earlier = []) {
 }
 
 export class Paper {
-  constructor(canvas, height) {
+  constructor(canvas, height, pixelsPerS) {
     const ratio = Math.max(devicePixelRatio, 1);
     canvas.style.height = `${height}px`;
     [this.width, this.bottom, this.ratio] = [canvas.clientWidth, height - FOOT, ratio];
@@ -46,10 +50,12 @@ export class Paper {
     this.pen = canvas.getContext("2d");
     this.pen.scale(ratio, ratio);
     Object.assign(this.pen, { font: FONT, lineJoin: "round", textBaseline: "middle" });
+    this.pixelsPerS = pixelsPerS;
+    this.flagY = (row) => this.bottom - 9 - 17 * row;
     this.startS = 0; // the time at the left edge
   }
 
-  x(timeS) { return (timeS - this.startS) * PIXELS_PER_S; }
+  x(timeS) { return (timeS - this.startS) * this.pixelsPerS; }
 
   text(words, x, y, colour, align = "left") {
     Object.assign(this.pen, { fillStyle: colour, textAlign: align }).fillText(words, x, y);
@@ -110,9 +116,9 @@ export class Paper {
     Object.assign(this.pen, { strokeStyle: COLOURS.muted, lineWidth: 1 }).stroke(new Path2D(outline));
   }
 
-  beats({ time_s: timesS, rr_ms: intervalsMs, poor, label: labels, relabelled }, labelColours) {
+  beats({ time_s: timesS, rr_ms: intervalsMs, poor, label: labels, relabelled }, labelColours, chosenS) {
     timesS.forEach((timeS, index) => {
-      const [x, width] = [this.x(timeS), (intervalsMs[index] / 1000) * PIXELS_PER_S];
+      const [x, width] = [this.x(timeS), (intervalsMs[index] / 1000) * this.pixelsPerS];
       const colour = poor[index] ? COLOURS.muted : COLOURS.text;
       this.text(poor[index] ? "▽" : "▼", x, HEAD - 6, colour, "center");
       if (width > 26) this.text(intervalsMs[index].toFixed(0), x - width / 2, HEAD - (width > 40 ? 7 : 13), colour, "center");
@@ -120,11 +126,33 @@ export class Paper {
       this.pen.font = ownColour ? LABEL_FONT : FONT;
       this.text(`${labels[index]}${relabelled[index] ? "*" : ""}`, x, HEAD - 19, ownColour || COLOURS.muted, "center");
       this.pen.font = FONT;
+      if (timeS === chosenS) this.outline(x, HEAD - 14, 22, 28);
     });
   }
 
-  chosenBeat(timeS) {
-    Object.assign(this.pen, { strokeStyle: COLOURS.cursor, lineWidth: 1.5 }).strokeRect(this.x(timeS) - 11, HEAD - 28, 22, 28);
+  // For a stream with no waveform: each interval at its height, and the label of each abnormal beat.
+  intervals({ time_s: timesS, rr_ms: intervalsMs, poor, label: labels, relabelled }, labelColours, chosenS) {
+    const { pen } = this;
+    this.flagY = (row) => HEAD + 17 * row; // at the foot they would cover a fast rhythm
+    const topMs = Math.min(Math.max(1200, 1.05 * Math.max(...intervalsMs)), LONGEST_SHOWN_MS);
+    const y = (ms) => this.bottom - (this.bottom - HEAD) * Math.min(Math.max((ms - SHORTEST_SHOWN_MS) / (topMs - SHORTEST_SHOWN_MS), 0), 1);
+    for (let ms = 500; ms < topMs; ms += 500) {
+      this.box(0, y(ms), this.width, 1, COLOURS.rule);
+      this.text(`${ms} ms`, 2, y(ms) - 6, COLOURS.muted);
+    }
+    pen.beginPath();
+    timesS.forEach((timeS, index) => pen.lineTo(this.x(timeS), y(intervalsMs[index])));
+    Object.assign(pen, { strokeStyle: `${COLOURS.muted}55`, lineWidth: 1 }).stroke();
+    timesS.forEach((timeS, index) => {
+      const [x, ownColour] = [this.x(timeS), (!poor[index] || relabelled[index]) && labelColours[labels[index]]];
+      this.box(x - 1.5, y(intervalsMs[index]) - 1.5, 3, 3, ownColour || (poor[index] ? COLOURS.muted : COLOURS.text));
+      if (timeS === chosenS) this.outline(x, y(intervalsMs[index]), 10, 10);
+      if (ownColour || relabelled[index]) this.text(`${labels[index]}${relabelled[index] ? "*" : ""}`, x, HEAD - 14, ownColour || COLOURS.muted, "center");
+    });
+  }
+
+  outline(x, y, width, height) {
+    Object.assign(this.pen, { strokeStyle: COLOURS.cursor, lineWidth: 1.5 }).strokeRect(x - width / 2, y - height / 2, width, height);
   }
 
   shade({ start_s: startS, end_s: endS, words }) {
@@ -142,7 +170,7 @@ export class Paper {
       const x = this.x(timeS);
       if (x < 0 || x > this.width) continue;
       this.box(x - 1, 2, 2, this.bottom - 2, colour, 0.8);
-      this.label(words, x, this.bottom - 9 - 17 * row, COLOURS.paper, colour);
+      this.label(words, x, this.flagY(row), COLOURS.paper, colour);
     }
   }
 

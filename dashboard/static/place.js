@@ -24,7 +24,8 @@ export const place = {
   episodes: [],
   reviewed: [],
   chosen: null, // the episode, missed episode or reviewed stretch on the card
-  draft: null, // its onset and end, as they are being edited
+  edits: {}, // what has been changed on cards and is not saved, by episode
+  draft: null, // the chosen one's onset and end, with its edits
   marking: false, // whether a drag marks a stretch
   beats: null, // the columns of those on the strip, and the `span` that they cover
   noise: null, // the two ends of a stretch of noise, as it is being marked
@@ -43,6 +44,9 @@ export function change(changes) {
     if (keys.some((name) => changed.includes(name))) listener();
   }
 }
+
+// Whether the page shows episodes: in review, or in the monitor's view with one on the card.
+export const showsEpisodes = () => place.reviewing || place.chosen !== null;
 
 export const within = (timeS) => Math.min(Math.max(timeS, 0), place.stream.now_s);
 
@@ -67,6 +71,7 @@ export function onGesture(node, { onDrag, onClick }) {
   };
   node.addEventListener("pointerdown", (down) => {
     if (down.button !== 0 || !place.stream) return;
+    document.activeElement.blur(); // Bokeh would leave the focus in the note, with the next key
     const [from, over] = [point(down), new AbortController()];
     let isDrag = false;
     const follow = (event) => {
@@ -81,10 +86,4 @@ export function onGesture(node, { onDrag, onClick }) {
       window.addEventListener(type, follow, { signal: over.signal, capture: true });
     }
   }, { capture: true });
-}
-
-// A drag on the ECG or on the trends, while a stretch is being marked.
-export function markStretch(fromS, toS, isOver) {
-  const draft = [fromS, toS].map(within).sort((a, b) => a - b);
-  change(place.noise ? { noise: draft } : { draft, marking: !isOver });
 }

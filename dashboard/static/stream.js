@@ -2,73 +2,42 @@
 
 import { listAlerts } from "./alerts.js";
 import { showBedBanner } from "./bed_banner.js";
-import { poll, post } from "./connection.js";
+import { isLost, poll, post } from "./connection.js";
 import { CORRECTION_KEYS, cancelNoise } from "./corrections.js";
-import { byId, duration, element, fixed, percent, setText, showTags } from "./display.js";
+import { byId, duration, element, setText, showTags } from "./display.js";
 import { chooseAlert, keepEpisodesFresh, step } from "./episodes.js";
-import { attempt } from "./outcome.js";
-import { change, home, place, watch, which } from "./place.js";
+import { onPageKey } from "./keys.js";
+import { attempt, showNotice } from "./outcome.js";
+import { change, home, place, showsEpisodes, watch, which } from "./place.js";
 import { soundFor } from "./sound.js";
 import { clearCalipers, followNewest, freeze, goTo, moveBy, showStrips, turnPage } from "./strip.js";
 import { Times, offerTimeChoice } from "./times.js";
+import { showLatestValues, showValuesOfMoment } from "./values.js";
 import { closeCard, judge, showEdge } from "./verdict.js";
-import { drawForever, follow, showAround } from "./viewport.js";
-
-const FLAG_WORDS = {
-  constant: "Every interval in the window is the same.",
-  r_below_resolution: "r is below the source's resolution: only ties match.",
-};
+import { drawForever, follow, showAround, windowS } from "./viewport.js";
 
 const opening = new URLSearchParams(location.search);
 const changeReplay = (body) => attempt("Replay", post(`/api/replay?${which}`, body));
 let isSeeking = false;
+let shownSpeed = null;
 let chartsAreDead = false;
 let addressTimer = null;
-
-function showValues(values, title, note, isStale = false) {
-  setText(byId("values-title"), title);
-  setText(byId("heart-rate"), fixed(values.heart_rate, 0));
-  for (const name of ["apmse", "amse", "amie"]) setText(byId(name), fixed(values[name], 2));
-  for (const output of byId("values").querySelectorAll("[data-trend]")) {
-    setText(output, values.trends[output.dataset.trend]?.toLocaleString([], { maximumSignificantDigits: 4 }) ?? "–");
-  }
-  setText(byId("probability"), percent(values.af_probability, 0));
-  setText(byId("ectopic"), percent(values.ectopic_share, 1));
-  setText(byId("ectopic-note"), place.stream.normal_beats_only ? "left out: normal beats only" : "in this window");
-  setText(byId("burden"), percent(values.af_burden, 1));
-  byId("values").classList.toggle("stale", isStale);
-  byId("values").classList.toggle("provisional", values.provisional);
-  setText(byId("values-note"), note + (isStale || values.threshold === null ? "" : `; threshold ${values.threshold.toFixed(2)}`));
-}
-
-function showLatestValues(stream) {
-  const values = { ...stream, provisional: stream.fill < 1 };
-  const doubt = stream.undefined.mse ? `Undefined: ${stream.undefined.mse}.` : FLAG_WORDS[stream.flags[0]];
-  if (stream.vacant) showValues(values, "Latest", "", true);
-  else if (stream.stale) showValues(values, "Latest", `These values are ${duration(Math.round(stream.age_s))} old.`, true);
-  else if (doubt) showValues({ ...values, threshold: null }, "Now", doubt);
-  else showValues(values, "Now", `Window of ${Math.min(stream.beat, stream.window).toLocaleString()} ${stream.normal_beats_only ? "normal " : ""}beats`);
-}
-
-function showValuesOfMoment({ values, at_s: atS }, momentS) {
-  if (momentS === null || place.momentS === null) return;
-  const { times } = place;
-  const note = values.window_s === null ? "No entropy window at this moment"
-    : `${values.provisional ? "Provisional window" : "Window"} to ${times.text(values.window_s)}`;
-  showValues(values, `At ${times.text(atS)}`, note);
-}
 
 function showPlace() {
   const { stream, times, momentS, reviewing } = place;
   document.body.classList.toggle("reviewing", reviewing);
   document.body.classList.toggle("past", momentS !== null);
+  document.body.classList.toggle("has-card", place.chosen !== null);
   byId("show-monitor").setAttribute("aria-pressed", !reviewing);
   byId("show-review").setAttribute("aria-pressed", reviewing);
   if (!stream) return;
+  byId("ecg-row").hidden = !stream.has_ecg && !showsEpisodes();
+  setText(byId("poincare-note"), momentS === null ? "beats in view" : "near the cursor");
+  setText(byId("window-length"), stream.beat ? `, here about ${duration(windowS())}` : "");
   const shownS = momentS ?? stream.now_s;
   const words = `${times.date(shownS)} ${times.text(shownS, momentS === null ? 0 : 1)} ${times.zone(shownS)}`.trim();
   setText(byId("moment"), momentS === null ? (stream.stale ? "Latest" : "Live") : words);
-  setText(byId("axis-note"), `${times.isClock ? `Clock time, ${times.zone(shownS)}` : "Elapsed time, h:mm"}. Click for a moment, drag to pan, scroll to zoom.`);
+  setText(byId("axis-note"), `${times.isClock ? `Clock time, ${times.zone(shownS)}` : "Elapsed time, h:mm"}. Click, drag or scroll.`);
   if (momentS === null) showLatestValues(stream);
 }
 
@@ -93,7 +62,7 @@ function showReplay({ replay, now_s: nowS }) {
   byId("pause").onclick = () => changeReplay({ paused: !replay.paused });
   const [menu, speed] = [byId("speed"), String(replay.speed)];
   if (![...menu.options].some((option) => option.value === speed)) menu.add(element("option", { value: speed }, `${speed}×`));
-  if (document.activeElement !== menu) menu.value = speed;
+  if (speed !== shownSpeed) menu.value = shownSpeed = speed; // only then, as the menu may be open
   if (!isSeeking) Object.assign(byId("seek"), { min: replay.span_s[0], max: replay.span_s[1] ?? nowS, value: nowS });
 }
 
@@ -103,12 +72,12 @@ function showHeader(stream, isRunning) {
   showTags(byId("tags"), stream);
   setText(byId("rate-name"), stream.optical ? "Pulse rate" : "Heart rate");
   setText(byId("interval-name"), stream.optical ? "Pulse interval" : "RR interval");
-  setText(byId("strip-name"), stream.optical ? "Optical pulse" : "ECG");
+  setText(byId("strip-name"), !stream.has_ecg ? "Intervals" : stream.optical ? "Optical pulse" : "ECG");
   const whose = stream.labels_are_given ? "The record's own labels" : "The monitor's labels";
   setText(byId("whose-labels"), stream.corrections_version ? `${whose}, corrected` : whose);
   byId("time-choice").hidden = !place.times.isKnown;
   byId("show-bed").hidden = !isRunning;
-  byId("ecg-row").hidden = !stream.has_ecg;
+  byId("paper-note").hidden = !stream.has_ecg;
   const record = new URLSearchParams({ record: `${stream.name} #${stream.recording}` });
   Object.assign(byId("tune"), { hidden: stream.recording === null, href: `/tune?${record}` });
   Object.assign(byId("report"), { hidden: stream.recording === null, href: `/report?recording=${stream.recording}` });
@@ -125,7 +94,7 @@ function review(timeS, alertId) {
 function backToNow() {
   closeCard();
   followNewest();
-  follow(true);
+  follow();
 }
 
 function show({ stream, is_running: isRunning, alerts }) {
@@ -175,40 +144,45 @@ const REVIEW_KEYS = {
   u: () => judge("unsure"),
 };
 
-document.onkeydown = (event) => {
-  const isElsewhere = event.target.closest("input:not([type=checkbox]), textarea, select") || document.querySelector("dialog[open]");
-  if (isElsewhere || event.ctrlKey || event.metaKey || event.altKey || !place.stream) return;
-  const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
+onPageKey((key) => {
+  if (!place.stream) return undefined;
   const canCorrect = place.reviewing || place.momentS !== null;
-  const action = KEYS[key] ?? (place.reviewing ? REVIEW_KEYS[key] : undefined) ?? (canCorrect ? CORRECTION_KEYS[key] : undefined);
-  if (!action) return;
-  event.preventDefault();
-  action(event);
-};
+  return KEYS[key] ?? (showsEpisodes() ? REVIEW_KEYS[key] : undefined) ?? (canCorrect ? CORRECTION_KEYS[key] : undefined);
+});
 byId("speed").onchange = async ({ target }) => {
-  await changeReplay({ speed: target.value });
-  target.blur();
+  const answer = await changeReplay({ speed: target.value });
+  if (answer.error) target.value = shownSpeed;
 };
 byId("seek").oninput = ({ target }) => {
   isSeeking = true;
   setText(byId("clock"), place.times.text(Number(target.value)));
 };
 byId("seek").onchange = async ({ target }) => {
-  await changeReplay({ seek_s: Number(target.value) });
+  const answer = await changeReplay({ seek_s: Number(target.value) });
   isSeeking = false;
-  backToNow();
+  if (answer.error) showReplay(place.stream);
+  else backToNow();
 };
 byId("show-monitor").onclick = () => {
-  backToNow();
-  change({ reviewing: false });
+  if (!place.chosen) backToNow();
+  change({ reviewing: false, marking: false });
 };
 byId("show-review").onclick = () => {
   if (place.stream) freeze();
   change({ reviewing: true });
 };
+// A link would otherwise lead to the browser's own error page, and a chart would just stay as it is.
+for (const control of document.querySelectorAll("[data-needs-monitor]")) {
+  control.addEventListener("click", (event) => {
+    if (!isLost()) return;
+    event.preventDefault();
+    showNotice(`${control.textContent} · Not shown: the monitor is not answering.`);
+  });
+}
 for (const button of document.querySelectorAll(".back-to-now")) button.onclick = backToNow;
 offerTimeChoice(() => change({ times: new Times(place.stream.origin) }));
-watch(["momentS", "reviewing", "times"], showPlace);
+watch(["momentS", "reviewing", "chosen", "times"], showPlace);
+watch(["reviewing"], () => { byId("guide").open = place.reviewing; });
 watch(["momentS", "reviewing", "chosen"], keepInAddress);
 
 poll(() => `/api/stream?${which}`, 300, show, () => { chartsAreDead = true; });

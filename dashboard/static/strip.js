@@ -1,23 +1,29 @@
 // The ECG strip: a sweep of the newest samples, or the paper of any moment, with paging and calipers.
+// A stream with no waveform has its intervals there, beat by beat.
 
-import { request, sleep } from "./connection.js";
+import { isLost, request, sleep } from "./connection.js";
 import { byId, capital, setText } from "./display.js";
-import { PIXELS_PER_S, Paper, hasKnownGain, heightFor, lanesFor } from "./paper.js";
-import { beatAtCursor, change, markStretch, onGesture, place, watch, which, within } from "./place.js";
+import { markStretch } from "./edits.js";
+import { INTERVALS_HEIGHT, INTERVAL_PIXELS_PER_S, PIXELS_PER_S, Paper, hasKnownGain, heightFor, lanesFor } from "./paper.js";
+import { beatAtCursor, change, onGesture, place, showsEpisodes, watch, which, within } from "./place.js";
+import { afAt, probabilityFromS } from "./values.js";
 
 const REFRESH_MS = 200;
 const BEFORE_MOMENT = 0.4; // of the strip's width
-const ERASED_S = 0.25; // ahead of the sweep
-const LONGEST_S = 60;
+const ERASED_PX = 24; // ahead of the sweep
+const PIXELS_PER_TICK = 140;
+const LONGEST_S = 180;
 const SETTLING_S = 10; // beats and noise are marked a little after their samples arrive
 
 const canvas = byId("strip");
-const widthS = () => Math.min((canvas.clientWidth || 1000) / PIXELS_PER_S, LONGEST_S);
+const pixelsPerS = () => (place.stream?.has_ecg ? PIXELS_PER_S : INTERVAL_PIXELS_PER_S);
+const widthS = () => Math.min((canvas.clientWidth || 1000) / pixelsPerS(), LONGEST_S);
 const colourOf = (priority) => getComputedStyle(document.body).getPropertyValue(`--${priority}`);
 
 const labelColours = Object.fromEntries([...byId("label-key").querySelectorAll("[data-label]")].map((key) => [key.dataset.label, key.style.color]));
 
 let shown = null; // the monitor's last answer
+let asked = null; // what it was the answer to
 let lanes = [];
 let calipers = null;
 let wake = () => {};
@@ -70,21 +76,22 @@ function caliperWords() {
 function drawSignal(paper) {
   for (const stretch of shown.shaded) paper.shade(stretch);
   shown.channels.forEach((channel, index) => paper.trace(channel, lanes[index]));
-  paper.beats(shown.beats, labelColours);
-  paper.times(place.times.ticks(paper.startS, paper.startS + widthS(), widthS() / 1.5));
-  for (const episode of place.reviewing ? place.episodes : place.stream.episodes) {
+  paper[place.stream.has_ecg ? "beats" : "intervals"](shown.beats, labelColours, beatAtCursor()?.time_s);
+  paper.times(place.times.ticks(paper.startS, paper.startS + widthS(), paper.width / PIXELS_PER_TICK));
+  for (const episode of showsEpisodes() ? place.episodes : place.stream.episodes) {
     const endS = episode.end_s ?? place.stream.now_s;
     if (endS < paper.startS || episode.onset_s > paper.startS + widthS() || episode.priority === "technical") continue;
     const flags = [[episode.onset_s, `${episode.title}: onset`], [episode.raised_s, "Alert raised"], [episode.end_s, "End"]];
-    paper.episode(episode.onset_s, endS, colourOf(episode.priority), flags.filter(([timeS]) => timeS !== null));
+    const isFlagged = !place.chosen || place.chosen.id === episode.id; // another's End could be taken for the chosen one's
+    paper.episode(episode.onset_s, endS, colourOf(episode.priority), flags.filter(([timeS]) => isFlagged && timeS !== null));
   }
 }
 
 // As on a bedside monitor the trace stays put, and new samples overwrite the old from the left.
 function drawSweep(paper) {
   const sweepS = Math.floor(shown.at_s / widthS()) * widthS();
-  const x = (shown.at_s - sweepS) * PIXELS_PER_S;
-  const parts = [[sweepS, 0, x], [sweepS - widthS(), x + ERASED_S * PIXELS_PER_S, paper.width]];
+  const x = (shown.at_s - sweepS) * pixelsPerS();
+  const parts = [[sweepS, 0, x], [sweepS - widthS(), x + ERASED_PX, paper.width]];
   for (const [startS, left, right] of parts) {
     paper.startS = startS;
     if (right > left) paper.clipped(left, right, 0, canvas.clientHeight, () => drawSignal(paper));
@@ -101,38 +108,48 @@ function drawMoment(paper) {
     paper.episode(0, 0, colourOf("amse"), corrected.filter(([timeS], edge) => timeS !== null && timeS !== own[edge]));
   }
   if (place.noise) paper.stretch(...place.noise);
-  paper.chosenBeat(beatAtCursor()?.time_s ?? -1);
   paper.cursor(place.momentS ?? -1);
   if (calipers) paper.calipers(calipers, caliperWords());
 }
 
 function draw() {
   if (!shown || !canvas.clientWidth) return;
-  const paper = new Paper(canvas, heightFor(shown.channels.length || lanes.length));
+  const hasEcg = place.stream.has_ecg;
+  const paper = new Paper(canvas, hasEcg ? heightFor(shown.channels.length || lanes.length) : INTERVALS_HEIGHT, pixelsPerS());
   const mmPerMv = Number(byId("gain").value) || null;
   if (shown.channels.length) lanes = lanesFor(shown.channels, mmPerMv, shown.is_live ? lanes : []);
-  if (shown.channels.length) byId("gain").hidden = !shown.channels.some(hasKnownGain);
-  paper.grid();
+  if (shown.channels.length || !hasEcg) byId("gain").hidden = !shown.channels.some(hasKnownGain);
+  if (hasEcg) paper.grid();
   shown.channels.forEach((channel, index) => paper.legend(channel, lanes[index]));
   (isSweeping() ? drawSweep : drawMoment)(paper);
   setText(byId("calipers"), caliperWords());
-  setText(byId("strip-note"), capital(shown.missing));
+  setText(byId("strip-note"), hasEcg ? capital(shown.missing) : "");
   const span = `from ${place.times.text(shown.start_s)} to ${place.times.text(shown.end_s)}`;
   canvas.setAttribute("aria-label", `${shown.beats.time_s.length} beats ${span}`);
   canvas.setAttribute("aria-description", `Labels: ${shown.beats.label.join(" ")}`);
 }
 
+// The last strip must not stand under another moment's time.
+function showFailure(error) {
+  [shown, asked] = [null, null];
+  canvas.getContext("2d").clearRect(0, 0, canvas.width, canvas.height);
+  setText(byId("strip-note"), `Not shown: ${error}.`);
+}
+
 // Asks for the strip whenever it has moved or may have grown, and passes on each answer.
 export async function showStrips(onAnswer) {
-  for (let asked = null; ; await Promise.race([sleep(REFRESH_MS), new Promise((resolve) => { wake = resolve; })])) {
+  for (; ; await Promise.race([sleep(REFRESH_MS), new Promise((resolve) => { wake = resolve; })])) {
     const { stream, momentS, strip } = place;
-    if (!stream || (momentS === null && !stream.has_ecg) || document.hidden) continue;
-    const span = momentS === null ? { span: widthS() } : { at: momentS, start: strip[0], span: widthS() };
+    if (!stream || (momentS === null && byId("ecg-row").hidden) || document.hidden) continue;
+    const span = momentS === null ? { span: widthS() } : { at: momentS, start: strip[0], span: widthS(), probability_from: probabilityFromS(afAt(momentS)) };
     const address = `/api/moment?${which}&${new URLSearchParams(span)}`;
-    const question = `${address} ${stream.recording} ${place.times.isClock} ${stream.stale} ${stream.corrections_version} ${Math.min(stream.now_s, (strip?.[1] ?? Infinity) + SETTLING_S)}`;
+    const question = `${address} ${stream.recording} ${place.times.isClock} ${stream.stale} ${stream.corrections_version} ${stream.window_s >= span.probability_from} ${Math.min(stream.now_s, (strip?.[1] ?? Infinity) + SETTLING_S)}`;
     if (question === asked) continue;
     const answer = await request(address);
-    if (answer.error) continue;
+    if (answer.error) {
+      if (momentS !== null) showFailure(answer.error);
+      continue;
+    }
     [asked, shown] = [question, { ...answer, is_live: momentS === null }];
     change({ beats: { ...answer.beats, span: [answer.start_s, answer.end_s] } });
     onAnswer(answer, momentS);
@@ -140,8 +157,8 @@ export async function showStrips(onAnswer) {
 }
 
 function timeAt(x) {
-  if (!isSweeping()) return shown.start_s + x / PIXELS_PER_S;
-  const timeS = Math.floor(shown.at_s / widthS()) * widthS() + x / PIXELS_PER_S;
+  if (!isSweeping()) return shown.start_s + x / pixelsPerS();
+  const timeS = Math.floor(shown.at_s / widthS()) * widthS() + x / pixelsPerS();
   return timeS > shown.at_s ? timeS - widthS() : timeS;
 }
 
@@ -160,10 +177,7 @@ onGesture(canvas, {
     return draw();
   },
 });
-byId("gain").onchange = ({ target }) => {
-  target.blur(); // or the arrow keys would change the gain, and not the page
-  draw();
-};
+byId("gain").onchange = draw;
 byId("page-back").onclick = () => turnPage(-1);
 byId("page-on").onclick = () => turnPage(1);
 new ResizeObserver(() => {
@@ -171,4 +185,5 @@ new ResizeObserver(() => {
   draw();
 }).observe(canvas.parentElement);
 watch(["momentS", "strip"], () => wake());
+watch(["strip"], () => isLost() && showFailure("the monitor is not answering"));
 watch(["times", "episodes", "chosen", "draft", "marking", "noise", "beats"], draw);

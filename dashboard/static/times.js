@@ -60,6 +60,7 @@ export class Times {
     if (!parts) return NaN;
     const seconds = 3600 * parts[1] + 60 * parts[2] + Number(parts[3]?.replace(",", ".") ?? 0);
     if (!this.isClock) return seconds;
+    if (seconds >= DAY_S) return NaN;
     const timeS = seconds - this.shiftS(nearS);
     return timeS + DAY_S * Math.round((nearS - timeS) / DAY_S);
   }

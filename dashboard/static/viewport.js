@@ -1,36 +1,71 @@
-// The trends' time range, which follows the newest beat until the user takes over, and what is drawn
+// The trends' time range, which follows the newest beat or the chosen episode until the user takes over, and what is drawn
 // over them: the time axis, the moment, and what has been judged.
 
 import { sleep } from "./connection.js";
 import { byId, element, reconcile } from "./display.js";
-import { markStretch, onGesture, place, spanOf, watch } from "./place.js";
+import { markStretch } from "./edits.js";
+import { onGesture, place, spanOf, watch } from "./place.js";
 import { goTo } from "./strip.js";
 
 const REDRAW_MS = 250;
 const UNANSWERED_MS = 20000;
 const SHORTEST_SPAN_S = 120;
-const AROUND_MOMENT_S = [-60, 120];
+// In windows. An entropy takes one to follow a change, so a little more is shown on either side.
+const [BEFORE_EPISODE, AFTER_EPISODE, MOST_OF_EPISODE] = [1, 1.25, 6];
+const LONGEST_MEAN_INTERVAL_S = 1.5; // any longer is the work of gaps
 const PIXELS_PER_TICK = 90;
 
 const frame = byId("frame");
 const isTouched = matchMedia("(pointer: coarse)");
 let spanS = 86400;
-let following = true;
+let rangeWanted = null; // a function that gives it; null while the user has the range
+let episodeS = null; // the onset and end that are shown around
 let wanted = null; // a range to jump to
 let range = null;
 
 export const inView = () => (range ? [range.start, range.end] : [0, place.stream.now_s]);
 
-export function showAround(timeS) {
-  wanted = AROUND_MOMENT_S.map((offset) => timeS + offset);
-  follow(false);
+// About how long an entropy window lasts, at the recording's mean rate.
+export function windowS() {
+  const { window: beats, beat, now_s: nowS, first_s: firstS } = place.stream;
+  return beats * Math.min((nowS - firstS) / Math.max(beat, 1), LONGEST_MEAN_INTERVAL_S);
 }
 
-export function follow(on) {
-  following = on;
+function steerBy(rangeOf) {
+  [rangeWanted, wanted] = [rangeOf, null];
+  byId("span-episode").setAttribute("aria-pressed", rangeOf === rangeAround);
   for (const button of byId("spans").querySelectorAll("[data-seconds]")) {
-    button.setAttribute("aria-pressed", following && Number(button.dataset.seconds) === spanS);
+    button.setAttribute("aria-pressed", rangeOf === rangeToFollow && Number(button.dataset.seconds) === spanS);
   }
+}
+
+export const follow = () => steerBy(rangeToFollow);
+
+export const holdView = () => steerBy(null);
+
+export function showAround(onsetS, endS = onsetS) {
+  episodeS = [onsetS, endS];
+  steerBy(rangeAround);
+}
+
+export const showAroundChosen = () => showAround(...spanOf(place.chosen));
+
+// Of a very long episode, the part that has the cursor: all of it would flatten a window's change.
+function rangeAround() {
+  const [{ now_s: nowS, first_s: firstS }, eachS] = [place.stream, windowS()];
+  const startS = Math.max(episodeS[0] - BEFORE_EPISODE * eachS, firstS);
+  const endS = Math.max(Math.min((episodeS[1] ?? nowS) + AFTER_EPISODE * eachS, nowS), startS + SHORTEST_SPAN_S);
+  const shownS = Math.min(endS - startS, Math.max((BEFORE_EPISODE + MOST_OF_EPISODE + AFTER_EPISODE) * eachS, SHORTEST_SPAN_S));
+  const momentS = place.momentS ?? episodeS[0];
+  const isPastStart = momentS > startS + shownS - AFTER_EPISODE * eachS;
+  const fromS = isPastStart ? Math.max(Math.min(momentS - shownS / 2, endS - shownS), startS) : startS;
+  const shiftS = momentS < fromS || momentS > fromS + shownS ? momentS - fromS - shownS / 2 : 0;
+  return [fromS + shiftS, fromS + shiftS + shownS * 1.01];
+}
+
+function followChosen() {
+  byId("span-episode").disabled = !place.chosen?.id;
+  if (place.chosen?.id) episodeS = spanOf(place.chosen);
 }
 
 function rangeToFollow() {
@@ -42,7 +77,7 @@ function rangeToFollow() {
 }
 
 function keepMomentInView() {
-  if (place.momentS === null || following || !range) return;
+  if (place.momentS === null || rangeWanted || !range) return;
   const [startS, endS] = wanted ?? inView();
   if (place.momentS >= startS && place.momentS <= endS) return;
   wanted = [-0.5, 0.5].map((side) => place.momentS + side * (endS - startS));
@@ -96,12 +131,12 @@ export async function drawForever() {
   let answer = () => {};
   viewport.properties.reply.change.connect(() => answer(true));
   for (let serial = 1; ; serial++) {
-    const [jump, followed] = [wanted, following];
-    const [start, end] = followed ? rangeToFollow() : (jump ?? inView());
+    const [jump, steered] = [wanted, rangeWanted];
+    const [start, end] = steered?.() ?? jump ?? inView();
     const answered = new Promise((resolve) => { answer = resolve; });
     viewport.request = [serial, start, end, place.momentS ?? -1];
     if (!(await Promise.race([answered, sleep(UNANSWERED_MS)]))) return;
-    if (jump || (followed && following)) range.setv({ start, end });
+    if (jump || (steered && steered === rangeWanted)) range.setv({ start, end });
     if (wanted === jump) wanted = null;
     drawOverlay();
     await sleep(REDRAW_MS);
@@ -121,24 +156,29 @@ function pan(from, to) {
 onGesture(byId("plots"), {
   onClick(point) {
     if (!range || point.x < frame.offsetLeft) return;
-    follow(false);
+    holdView();
     goTo(timeAt(point));
   },
   onDrag(from, to, isOver) {
-    follow(false);
+    holdView();
     if (!range) return;
     if (place.marking || place.noise) markStretch(timeAt(from), timeAt(to), isOver);
     else if (isTouched.matches) pan(from, to);
   },
 });
-byId("plots").addEventListener("wheel", () => follow(false), { capture: true, passive: true });
+byId("plots").addEventListener("wheel", holdView, { capture: true, passive: true });
 for (const button of byId("spans").querySelectorAll("[data-seconds]")) {
   button.onclick = () => {
-    [spanS, wanted] = [Number(button.dataset.seconds), null];
-    follow(true);
+    spanS = Number(button.dataset.seconds);
+    follow();
   };
 }
+byId("span-episode").onclick = () => {
+  showAroundChosen();
+  if (place.momentS === null) goTo(place.draft[0]);
+};
 window.timeText = (timeS) => place.times.text(timeS); // for the charts' tooltips
 watch(["momentS"], keepMomentInView);
 watch(["times", "momentS", "strip", "draft", "episodes", "noise", "corrections"], drawOverlay);
-follow(true);
+watch(["chosen"], followChosen);
+follow();

@@ -27,5 +27,13 @@ def drag(page, selector, from_x, to_x):
     page.mouse.up()
 
 
+def boxes(page, selector):
+    """Where each is on the page, however far that is scrolled."""
+    return page.locator(selector).evaluate_all("""(nodes) => nodes.map((node) => {
+      const { x, y, width, height } = node.getBoundingClientRect();
+      return [x, y + scrollY, width, height].map(Math.round);
+    })""")
+
+
 def fits_the_width(page):
     return page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from adapters.simulator import Patient, simulate
 from monitor.beat_labels import codes_of
 from monitor.feed import Beats
-from tests.pages.browsing import PIXELS_PER_S, column, drag, fits_the_width, wait_for_column
+from tests.pages.browsing import PIXELS_PER_S, boxes, column, drag, fits_the_width, wait_for_column
 from tests.pages.ward import Ward, ecg_of
 from tests.store.live import exported
 from tests.store.recorded import labelled
@@ -130,16 +130,18 @@ def test_by_mouse_a_shape_is_relabelled_and_a_second_tab_follows(open_page, tmp_
         expect(other.locator("#strip")).to_have_attribute("aria-description", re.compile("N P N"))
         for source in ("beat_marks", "pair_marks"):
             wait_for_column(other, source, "label", "values.includes('P')")
+        places = boxes(other, "#beat .group button")
         other.get_by_role("button", name="Mark noise").click()
         drag(other, "#strip", 100, 100 + 2 * PIXELS_PER_S)
+        assert boxes(other, "#beat .group button") == places
         other.get_by_role("button", name="Save 2 s as noise").click()
         expect(page.locator("#corrections li")).to_have_count(2)
-        # The second click finds the next row's button under it.
+        # An undone row keeps its place, so even a slow second click finds no other row's Undo.
         page.get_by_role("button", name="Undo").first.hover()
-        for click_count in (1, 2):
-            page.mouse.down(click_count=click_count)
-            page.mouse.up(click_count=click_count)
-            expect(page.locator("#corrections li")).to_have_count(1)
+        for _ in range(2):
+            page.mouse.down()
+            page.mouse.up()
+            expect(page.locator("#corrections li:not(.undone)")).to_have_count(1)
         page.get_by_label("S: Supraventricular").click()  # it is saved after any second undoing
         expect(page.locator("#corrected")).to_have_text("Changed to S.")
         assert stored(store) == [("shape", "P"), ("beat", "S")]
@@ -199,7 +201,9 @@ def test_the_ectopic_share_stands_beside_the_entropies(open_page, beats):
         expect(page.locator("#ectopic")).to_have_text(re.compile(r"^10\.[01]%"))
         expect(page.locator("#ectopic-note")).to_contain_text("left out" if is_normal else "window")
         wait_for_column(page, "windows", "ectopic_share", "values.some((v) => v > 9.9)")
-        page.locator("#plots .chart").nth(2).hover()
+        chart, cursor = page.locator("#plots .chart").nth(2), page.locator("#moment-mark")
+        expect(cursor).to_be_visible()
+        chart.hover(position={"x": cursor.bounding_box()["x"] - chart.bounding_box()["x"], "y": 30})
         expect(
             page.get_by_text(re.compile(r"apMSE \S+ at \S+, 10\.\d% ectopic")).first
         ).to_be_visible()

@@ -101,6 +101,7 @@ def test_a_copied_address_stays_with_its_recording(open_page, tmp_path):
         live = open_page(page.url, may_lose_server=True)
         expect(live.locator("#card-title")).to_contain_text("Bradycardia")
         live.get_by_role("button", name="Monitor", exact=True).click()
+        live.get_by_role("button", name="Back to now").click()
         address = page.url
         ward.post("/api/bed", {"discharge": True, "patient": "P2"}, name="a")
         ward.send("a", beats([400] * 40))

@@ -105,7 +105,8 @@ def test_from_an_alert_to_its_ecg_and_a_verdict(open_page, tmp_path):
         assert (missed.kind, missed.onset_s, missed.end_s) == pytest.approx(("af", 100, 130), abs=1)
         assert (reviewed.onset_s, reviewed.end_s) == pytest.approx((0, EPISODES.time_s[-1]), abs=2)
 
-        page.locator("#plots").click(position={"x": 48 + 320 * per_s, "y": 40})  # in the first AF
+        left = page.locator("#frame").evaluate("(frame) => frame.offsetLeft")
+        page.locator("#plots").click(position={"x": left + 320 * per_s, "y": 40})  # in the first AF
         expect(page.locator("#values-title")).to_have_text(re.compile("At 0:05:(19|20)"))
         expect(page.locator("#probability")).to_have_text(re.compile(r"(9\d|100)%"))
         page.get_by_role("button", name="Back to now").click()
@@ -128,7 +129,7 @@ def test_a_stored_recording_on_a_phone_in_clock_time(open_page, tmp_path):
         rows.last.click()
         expect(page.locator("#moment")).to_have_text(re.compile(r"04:33:\d\d\.\d GMT\+5:30"))
         expect(page.locator("#strip")).to_have_attribute("aria-label", re.compile("^[4-8] beats"))
-        expect(page.locator("#ticks")).to_contain_text("04:34")
+        expect(page.locator("#ticks")).to_contain_text("04:35")
 
         page.get_by_label("Onset", exact=True).fill("4:33:00.5")
         page.get_by_role("button", name="Confirm").click()

@@ -58,8 +58,9 @@ def test_a_replay_fills_seeks_both_ways_and_jumps_to_an_alert(start, open_page, 
     expect(page.locator("#banner")).to_contain_text("Ended")
     page.locator("#alerts a", has_text="Possible AF").click()
     onset_s = record.af_spans_s[0, 0]
-    wait_for_column(page, "beats", "time_s", "values.length < 300")
-    wait_for(lambda: time_range(page)[0] == pytest.approx(onset_s - 60, abs=20))
+    window_s = 2000 * record.rr_ms.mean() / 1000
+    wait_for(lambda: time_range(page)[0] == pytest.approx(onset_s - window_s, abs=20))
+    wait_for_column(page, "pairs", "rr_ms", "values.length < 300")
     assert np.isin(column(page, "pairs", "rr_ms"), record.rr_ms[2900:3200]).all()
 
     seek(page, 600)
