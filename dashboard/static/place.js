@@ -71,7 +71,6 @@ export function onGesture(node, { onDrag, onClick }) {
   };
   node.addEventListener("pointerdown", (down) => {
     if (down.button !== 0 || !place.stream) return;
-    document.activeElement.blur(); // Bokeh would leave the focus in the note, with the next key
     const [from, over] = [point(down), new AbortController()];
     let isDrag = false;
     const follow = (event) => {

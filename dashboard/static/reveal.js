@@ -2,6 +2,7 @@
 
 import { byId } from "./display.js";
 import { watch } from "./place.js";
+import { settle } from "./steady.js";
 
 const MARGIN_PX = 6;
 
@@ -22,7 +23,9 @@ function scrollTo(node, block) {
 function reveal(share = 0) {
   const [strip, buttons] = [byId("strip"), byId("judgement")].map((node) => node.getBoundingClientRect());
   const isInSight = Math.min(strip.top + share * strip.height, buttons.top) >= coveredPx() && Math.max(strip.bottom, buttons.bottom) <= innerHeight;
-  if (!isInSight) scrollTo(byId("ecg-row"), "start");
+  if (isInSight) return;
+  scrollTo(byId("ecg-row"), "start");
+  settle(byId("judgement")); // which may now lie under the finger that chose the episode
 }
 
 export function revealEpisode() {

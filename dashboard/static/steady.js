@@ -8,7 +8,7 @@ const places = new WeakMap();
 const pointed = { path: [], atMs: 0 };
 
 // For a moment it takes no press: see `data-settling` in style.css and guard.js.
-function settle(node) {
+export function settle(node) {
   clearTimeout(timers.get(node));
   node.toggleAttribute("data-settling", true);
   timers.set(node, setTimeout(() => node.removeAttribute("data-settling"), SETTLE_MS));

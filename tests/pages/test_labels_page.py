@@ -142,6 +142,7 @@ def test_by_mouse_a_shape_is_relabelled_and_a_second_tab_follows(open_page, tmp_
             page.mouse.down()
             page.mouse.up()
             expect(page.locator("#corrections li:not(.undone)")).to_have_count(1)
+        expect(page.locator("#corrections li")).to_have_class(["undone", ""])
         page.get_by_label("S: Supraventricular").click()  # it is saved after any second undoing
         expect(page.locator("#corrected")).to_have_text("Changed to S.")
         assert stored(store) == [("shape", "P"), ("beat", "S")]

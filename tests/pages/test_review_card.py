@@ -241,6 +241,12 @@ def test_on_a_phone_what_is_tapped_opens_in_sight_and_the_buttons_name_it(open_p
     wait_until_in_reach(page, "#strip", "[data-verdict=confirm]", "#judging", "#card-title")
     expect(page.locator("#banner-title")).to_contain_text("Bradycardia")
 
+    # The scroll may bring Confirm under the finger, so for a moment that takes no tap.
+    page.locator("#judgement").evaluate("""(buttons) => new MutationObserver(() => {
+      window.wasShielded ||= getComputedStyle(buttons).pointerEvents === "none";
+    }).observe(buttons, { attributes: true })""")
+    page.locator("footer").scroll_into_view_if_needed()
     button(page, "Mark as reviewed").tap()
+    page.wait_for_function("window.wasShielded")
     wait_until_in_reach(page, "#strip", "#add")
     assert fits_the_width(page)
