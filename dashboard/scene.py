@@ -12,7 +12,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.batch import FieldArray
-from monitor.beat_labels import NORMAL, UNLABELLED, LabelCodes
+from monitor.beat_labels import NORMAL, UNLABELLED, LabelCodes, revised
 from monitor.live.history import StreamHistory, beat_table, screened_and_labelled, window_table
 from monitor.store.corrections import Corrected, corrected
 from monitor.store.reader import StoreReader
@@ -59,8 +59,7 @@ def remembered_from_s(history: StreamHistory) -> float:
 
 def reviewed(beats: FieldArray, history: StreamHistory) -> Corrected:
     """The labels of rows of a history's beats, as the next beat and then people have left them."""
-    labels, later = beats["label"].copy(), beats["previous_label"][1:]
-    np.copyto(labels[:-1], later, where=later != UNLABELLED)
+    labels = revised(beats["label"], beats["previous_label"])
     return corrected(beats["time_s"], beats["rr_ms"], labels, history.corrections)
 
 
@@ -72,7 +71,7 @@ def is_abnormal(labels: LabelCodes) -> Bools:
 def scene_from_memory(history: StreamHistory, view: View) -> Scene:
     bin_s = view.bin_s
     in_view = _slice(history.beats, view)
-    beats = _as_drawn(history.beats[in_view], history)
+    beats = as_drawn(history.beats[in_view], history)
     if bin_s > EVERY_BEAT_UP_TO_S:
         # The sample is of pairs, for the Poincaré plot, and goes by number, so as not to shimmer.
         numbers = np.arange(in_view.start, in_view.stop) + history.forgotten_beats
@@ -101,7 +100,7 @@ def scene_from_store(reader: StoreReader, history: StreamHistory, view: View) ->
         beats = beat_table(screened_and_labelled(stored, settings.intervals))
         beats = beats[beats["time_s"] >= view.start_s]
     windows = reader.lowest_windows(history.recording, *view.widened(step_reach_s(history)), bin_s)
-    return Scene(view, _as_drawn(beats, history), window_table(windows, settings.measures))
+    return Scene(view, as_drawn(beats, history), window_table(windows, settings.measures))
 
 
 def step_reach_s(history: StreamHistory) -> float:
@@ -111,7 +110,7 @@ def step_reach_s(history: StreamHistory) -> float:
     )
 
 
-def _as_drawn(beats: FieldArray, history: StreamHistory) -> FieldArray:
+def as_drawn(beats: FieldArray, history: StreamHistory) -> FieldArray:
     drawn, now = beats.copy(), reviewed(beats, history)
     drawn["label"] = now.counted(beats["poor"], beats["label_is_given"])
     drawn["poor"] |= now.touches_noise
