@@ -80,7 +80,7 @@ export function showChips(alerts) {
 function whenAndHowLong(alert) {
   const when = alert.stream === MONITOR
     ? new Date(alert.at).toLocaleTimeString([], { hourCycle: "h23", timeZoneName: "short" })
-    : new Times(alert.origin).withZone(alert.onset_s);
+    : new Times(alert.origin).withZone(alert.onset_s) + alert.onset_doubt;
   if (alert.active) return `${when}, still on`;
   if (alert.cut_short) return `${when}, still on when the recording ended`;
   return alert.length_s === null ? `${when}, ended` : `${when}, ended after ${duration(alert.length_s)}`;

@@ -13,7 +13,7 @@ function showState(stream, isRunning) {
   const listed = isRunning ? stream.listed : stream.active.map((each) => ({ ...each, is_news: false }));
   const alert = listed.find(isShowing);
   if (alert) {
-    const since = `${alert.active ? "since" : "at"} ${place.times.text(alert.onset_s)}`;
+    const since = `${alert.active ? "since" : "at"} ${place.times.text(alert.onset_s)}${alert.onset_doubt}`;
     const state = stream.stale && `Stream: ${condition(stream)}`; // a bare "Ended" would seem to be the alert's
     showInBanner(alert, [capital(evidenceOf(alert)), capital(since), state].filter(Boolean).join(" · "));
   } else if (stream.state === "failed") {

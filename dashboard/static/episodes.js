@@ -27,6 +27,12 @@ export function lengthWords(episode) {
   return lengthS === null ? "–" : `${duration(lengthS)}${spanOf(episode)[1] === null ? ", still on" : ""}`;
 }
 
+// With how uncertain it is, unless a person has set it.
+export function onsetWords(episode) {
+  const [onsetS] = spanOf(episode);
+  return place.times.text(onsetS) + (onsetS === episode.onset_s ? episode.onset_doubt : "");
+}
+
 export const titleOf = (episode) => (episode.priority ? heading(episode) : episode.title);
 
 // So that the rate at which an alert was raised cannot pass for the present one.
@@ -106,7 +112,7 @@ function updateRow(row, episode) {
   const isCorrected = episode.is_alert && (verdict?.onset_s ?? verdict?.end_s ?? null) !== null;
   const texts = [
     titleOf(episode),
-    place.times.text(onsetS),
+    onsetWords(episode),
     lengthWords(episode),
     fixed(episode.rate_bpm, 0),
     withItsTime(episode, episode.evidence),

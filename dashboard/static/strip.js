@@ -81,7 +81,7 @@ function drawSignal(paper) {
   for (const episode of showsEpisodes() ? place.episodes : place.stream.episodes) {
     const endS = episode.end_s ?? place.stream.now_s;
     if (endS < paper.startS || episode.onset_s > paper.startS + widthS() || episode.priority === "technical") continue;
-    const flags = [[episode.onset_s, `${episode.title}: onset`], [episode.raised_s, "Alert raised"], [episode.end_s, "End"]];
+    const flags = [[episode.onset_s, `${episode.title}: onset${episode.onset_doubt}`], [episode.raised_s, "Alert raised"], [episode.end_s, "End"]];
     const isFlagged = !place.chosen?.is_alert || place.chosen.id === episode.id; // another's End could be taken for the chosen one's
     paper.episode(episode.onset_s, endS, colourOf(episode.priority), flags.filter(([timeS]) => isFlagged && timeS !== null));
   }

@@ -44,7 +44,7 @@ function showValues(values, title, note, isStale = false) {
 }
 
 export function showLatestValues(stream) {
-  const values = inItsAlert({ ...stream, provisional: stream.fill < 1 }, stream.window_s, stream.now_s);
+  const values = { ...stream, provisional: stream.fill < 1 };
   const doubt = stream.undefined.mse ? `Undefined: ${stream.undefined.mse}.` : FLAG_WORDS[stream.flags[0]];
   if (stream.vacant) showValues(values, "Latest", "", true);
   else if (stream.stale) showValues(values, "Latest", `These values are ${duration(Math.round(stream.age_s))} old.`, true);

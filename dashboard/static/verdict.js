@@ -3,7 +3,7 @@
 import { post } from "./connection.js";
 import { byId, capital, duration, fixed, setText } from "./display.js";
 import { EDGES, discardEdits, edit, hasEdits, isMistyped, seenOf, settleEdits, valuesOf } from "./edits.js";
-import { lengthWords, loadEpisodes, titleOf, withId, withItsTime } from "./episodes.js";
+import { lengthWords, loadEpisodes, onsetWords, titleOf, withId, withItsTime } from "./episodes.js";
 import { attempt, failure, showNotice } from "./outcome.js";
 import { change, place, spanOf, watch, within } from "./place.js";
 import { revealCard } from "./reveal.js";
@@ -29,7 +29,7 @@ let saving = Promise.resolve();
 const additionOf = (episode) => (episode.is_alert ? undefined : episode.adding ?? episode.verdict.verdict);
 const isSame = (a, b) => a?.number === b?.number && (a?.id ?? a?.adding) === (b?.id ?? b?.adding);
 const latestOf = (episode) => [withId(episode.id)].find((each) => isSame(episode, each)) ?? episode;
-const nameOf = (episode) => (episode.adding ? episode.title : `${episode.title} at ${place.times.text(spanOf(episode)[0])}`);
+const nameOf = (episode) => (episode.adding ? episode.title : `${episode.title} at ${onsetWords(episode)}`);
 const nextStep = (episode) => (episode.is_alert ? "choose a verdict" : "press Save");
 
 // On the episode's card. Once that has been left, what has gone wrong is told across the page.
@@ -154,7 +154,8 @@ function showCard() {
   byId("judging").classList.toggle("hint", marking);
   showFields(chosen, isNew);
   const reason = added ? ADDITIONS[added].explanation : capital(withItsTime(chosen, chosen.explanation));
-  setText(byId("explanation"), `${reason} ${rateWords(chosen)}`.trim());
+  const doubt = chosen.onset_doubt && `The onset is put at the middle of apMSE's window, so it is uncertain by${chosen.onset_doubt}.`;
+  setText(byId("explanation"), [reason, doubt, rateWords(chosen)].filter(Boolean).join(" "));
   if (!added) {
     const delayS = chosen.raised_s - chosen.onset_s;
     setText(byId("raised"), `Raised at ${times.text(chosen.raised_s)}${delayS > 0.05 ? `, ${duration(delayS)} after the onset` : ""}`);

@@ -213,6 +213,7 @@ def _added_row(verdict: Verdict, history: StreamHistory) -> Summary:
         "is_alert": False,
         "raised_s": None,
         "onset_s": verdict.onset_s,
+        "onset_doubt": "",
         "end_s": verdict.end_s,
         "verdict": asdict(verdict),
     }

@@ -11,12 +11,13 @@ import numpy as np
 
 from dashboard.moment import heart_rate_bpm
 from dashboard.threshold_words import rule_titles
+from monitor.alerts.af import dating_uncertainty_s
 from monitor.alerts.own import FailureRule
 from monitor.live.history import NO_ALERT, URGENCY, ShownAlert, StreamHistory
 from monitor.live.hub import Hub
 from monitor.paths import without_folders
 from monitor.stream import Stream
-from monitor.wording import evidence_in_words, title_of
+from monitor.wording import evidence_in_words, give_or_take, title_of
 
 Summary = dict[str, Any]
 
@@ -98,7 +99,7 @@ def tile(history: StreamHistory) -> Summary:
         "apmse": window and window.apmse,
         "ectopic_share": window and window.ectopic_share,
         "normal_beats_only": stream.settings.measures.beats == "normal",
-        "af_probability": window and window.af_probability,
+        "af_probability": _af_probability(history),
         "threshold": window and window.threshold,
         "trend": trend.astype(np.float64).round(2),
         "alerts_paused_s": _paused_for_s(stream),
@@ -128,7 +129,6 @@ def stream_page(history: StreamHistory) -> Summary:
         "recording": history.recording,
         "beat": history.beat,
         "window": stream.settings.measures.window,
-        "window_s": window and window.time,
         "first_s": 0 if history.has_waveform else first_s,
         "now_s": history.now_s,
         "amse": window and window.amse,
@@ -171,11 +171,20 @@ def alert(episode: ShownAlert, stream: Stream) -> Summary:
         "paused": bool(_paused_for_s(stream)),
         "raised_s": raised.time,
         "onset_s": raised.since,
+        "onset_doubt": give_or_take(dating_uncertainty_s(raised)),
         "end_s": None if episode.active else latest.since,
         "length_s": _length_s(episode),
         "at": raised.at,
         "origin": _to_the_millisecond(_origin(episode)),
     }
+
+
+def _af_probability(history: StreamHistory) -> float | None:
+    """It is noted only as each window ends. One from before an AF alert would belie the alert."""
+    raised = (each.raised for each in history.active.values())
+    from_s = max((alert.time for alert in raised if alert.kind == "af"), default=0.0)
+    window = history.window
+    return window.af_probability if window and window.time >= from_s else None
 
 
 def _as_of_now(episode: ShownAlert, history: StreamHistory) -> Summary:

@@ -103,6 +103,7 @@ def test_a_live_alert_shows_no_number_from_before_as_if_current(open_page):
         expect(page.locator("#banner-title")).to_contain_text("Possible AF")
         expect(page.locator("#amie")).to_have_text(re.compile(r"\d"))
         expect(page.locator("#probability")).to_have_text(BLANK)  # the last window is from before
+        assert ward.get("/api/ward").json()["tiles"][0]["af_probability"] is None
         page.locator("#alerts a").click()
         expect(page.locator("#values-title")).to_contain_text("At ")
         expect(page.locator("#probability")).to_have_text(BLANK)
@@ -250,3 +251,20 @@ def test_on_a_phone_what_is_tapped_opens_in_sight_and_the_buttons_name_it(open_p
     page.wait_for_function("window.wasShielded")
     wait_until_in_reach(page, "#strip", "#add")
     assert fits_the_width(page)
+
+
+def test_an_onset_from_apmse_is_shown_as_uncertain_until_a_person_sets_it(open_page):
+    by_apmse = {"rhythm": {"enabled": False}, "tachycardia": {"enabled": False}}
+    with Ward(None, **by_apmse) as ward:
+        ward.admit("bed", beats(paroxysm(6000).rr_ms))
+        doubt = re.compile(r"\d ± 1\d min|(elapsed|onset|by) ± 1\d min")
+        expect(open_page(ward.url, may_lose_server=True).locator("#alerts")).to_contain_text(doubt)
+        page = review(open_page, ward.url, "bed")
+        for place in ("#banner-detail", "#episodes tbody", "#explanation", "#judging"):
+            expect(page.locator(place)).to_contain_text(doubt)
+        page.locator("#onset").fill("0:40:00")
+        button(page, "Confirm").click()
+        expect(page.locator("#episodes tbody")).to_contain_text("0:40:00")
+        expect(page.locator("#episodes tbody")).not_to_contain_text("±")
+        for each in page.context.browser.contexts:
+            each.close()
