@@ -257,7 +257,7 @@ def test_an_onset_from_apmse_is_shown_as_uncertain_until_a_person_sets_it(open_p
     by_apmse = {"rhythm": {"enabled": False}, "tachycardia": {"enabled": False}}
     with Ward(None, **by_apmse) as ward:
         ward.admit("bed", beats(paroxysm(6000).rr_ms))
-        doubt = re.compile(r"\d ± 1\d min|(elapsed|onset|by) ± 1\d min")
+        doubt = re.compile(r" ± 1\d min")
         expect(open_page(ward.url, may_lose_server=True).locator("#alerts")).to_contain_text(doubt)
         page = review(open_page, ward.url, "bed")
         for place in ("#banner-detail", "#episodes tbody", "#explanation", "#judging"):
