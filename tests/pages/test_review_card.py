@@ -256,7 +256,7 @@ def test_on_a_phone_what_is_tapped_opens_in_sight_and_the_buttons_name_it(open_p
 def test_an_onset_from_apmse_is_shown_as_uncertain_until_a_person_sets_it(open_page):
     by_apmse = {"rhythm": {"enabled": False}, "tachycardia": {"enabled": False}}
     with Ward(None, **by_apmse) as ward:
-        ward.admit("bed", beats(paroxysm(6000).rr_ms))
+        ward.admit("bed", beats(paroxysm(6000).rr_ms), live=False)
         doubt = re.compile(r" ± 1\d min")
         expect(open_page(ward.url, may_lose_server=True).locator("#alerts")).to_contain_text(doubt)
         page = review(open_page, ward.url, "bed")
