@@ -89,11 +89,15 @@ def check_presets(installed):
         assert next(each["beat"] for each in events if each.get("provisional") is False) == 10_000
 
 
+NEEDS = {"study": {"pandas"}}
+
+
 def check_examples(installed):
     examples = {path.stem: path for path in (ROOT / "examples").glob("*.py")}
-    for path in examples.values():
+    for name, path in examples.items():
         imported = re.findall(r"(?m)^(?:from|import) (\w+)", path.read_text())
-        assert set(imported) <= {"rrwatch", *sys.stdlib_module_names}
+        assert set(imported) - {"rrwatch", *sys.stdlib_module_names} == NEEDS.get(name, set())
+    del examples["study"]  # tests/store/test_summary.py runs it
     assert "jumpy raised" in installed.python(examples.pop("own_measure"), "a.txt")
 
     (installed.folder / "night.log").write_text("B 600\nB 1000\n" * 20 + "OFF 30\n")

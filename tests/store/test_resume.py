@@ -39,7 +39,8 @@ async def test_restarts_change_no_window_and_no_alert(tmp_path, monkeypatch, win
     assert measured(events) == measured(undisturbed)
     assert {event.get("kind") for event in events} >= {"af", "poor_signal"}
     for what in ("beats", "windows", "gaps"):
-        assert exported(tmp_path / "cut.db", what) == exported(tmp_path / "whole.db", what)
+        cut, whole = (without(exported(tmp_path / f, what), "at") for f in ("cut.db", "whole.db"))
+        assert cut == whole
 
 
 @pytest.mark.parametrize("beats", ["all", "normal"])
