@@ -14,6 +14,9 @@ export const isLost = () => askedAt !== null && performance.now() - askedAt > LO
 
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
+// A refusal's `error` names config keys, and its `words` have the labels that pages show.
+export const inPageWords = (answer) => (answer.error ? { ...answer, error: answer.words ?? answer.error } : answer);
+
 // The monitor's answer, or else `{ error }` with words for the user. A change that got no answer may
 // have arrived all the same, or may yet, and one that broke may be half made: these have `isUnknown`.
 export async function request(address, options = {}) {
@@ -24,7 +27,7 @@ export async function request(address, options = {}) {
     if (response.status === 401) return { error: "this browser is signed out" };
     const answer = await response.json();
     if (response.status === 500) return unanswered("the monitor met an error");
-    return answer.error ? { ...answer, error: answer.words ?? answer.error } : answer; // `words` has labels for keys
+    return inPageWords(answer);
   } catch {
     return unanswered("the monitor did not answer");
   }

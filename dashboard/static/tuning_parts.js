@@ -1,5 +1,7 @@
 // What the parts of the tuning page share: asking the monitor, buttons, and the charts' data.
 
+import { inPageWords } from "./connection.js";
+
 export const model = (name) => window.Bokeh.documents[0].get_model_by_name(name);
 
 export function fillSources(sources) {
@@ -33,7 +35,7 @@ export function follower(show, abandons = false) {
     const [address, body] = asked.question();
     underWay = new AbortController();
     const answer = await fetch(address, { method: "POST", body: JSON.stringify(body), signal: underWay.signal })
-      .then((response) => response.json()).catch(() => null);
+      .then((response) => response.json()).then(inPageWords).catch(() => null);
     underWay = null;
     if (asked !== wanted) send();
     else if (!answer) wanted = null;

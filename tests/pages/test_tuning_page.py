@@ -326,3 +326,11 @@ def test_a_bad_question_is_refused_in_words(folder):
             answer = ward.post(f"/api/tuning{path}", body)
             assert answer.status_code == 400
             assert words in answer.json()["words"]
+
+
+def test_a_refused_value_is_named_by_its_label(open_page, folder):
+    with ward_with(folder) as ward:
+        page = open_page(f"{ward.url}/tune?record=a&set.rhythm.raise_s=-1", may_lose_server=True)
+        expect(page.locator("#status")).to_contain_text("No figures")
+        assert "“Evidence to raise, s” must be positive" in page.locator("#status").inner_text()
+        page.close()
