@@ -1,7 +1,7 @@
 """Reads a record for Python, and finds the records among files, folders and stores."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from os import PathLike, fspath
 from pathlib import Path
@@ -34,6 +34,11 @@ def read(source: str | PathLike[str], **options: Any) -> Recording:
     recording = load_recording(fspath(source), load_config(files=options))
     recording.check()
     return recording
+
+
+def as_specs(paths: str | PathLike[str] | Iterable[str | PathLike[str]]) -> list[str]:
+    """One path or many, as a command line would give them."""
+    return [fspath(each) for each in ([paths] if isinstance(paths, str | PathLike) else paths)]
 
 
 def find_records(paths: Sequence[str], allow_empty: bool = False) -> dict[str, str]:
@@ -80,3 +85,8 @@ def is_store(spec: str) -> bool:
     with suppress(OSError):  # reading it as a record will say what is wrong
         return is_database(Path(spec))
     return False
+
+
+def is_pipe(spec: str) -> bool:
+    """It can be read only once, so a worker cannot open it again."""
+    return Path(spec).exists() and not Path(spec).is_file()

@@ -15,7 +15,7 @@ from monitor.paths import as_unicode
 from monitor.store.database import open_for_reading
 from monitor.store.reader import StoreReader
 from rrwatch.config import Config, ConfigNames, load_config
-from rrwatch.records import find_records, is_store
+from rrwatch.records import as_specs, find_records, is_pipe, is_store
 from rrwatch.reporting import Playable, monitored, read_whole
 from rrwatch.workers import Workers
 
@@ -71,9 +71,8 @@ def summary_table(
     The keywords are that command's options. A record that fails is logged, and left out.
     More than one job starts processes, so a script then needs `if __name__ == "__main__":`.
     """
-    specs = [fspath(each) for each in ([paths] if isinstance(paths, str | PathLike) else paths)]
     measures = {"window": window, "step": step, "beats": beats}
-    cohort = Cohort(specs, load_config(config, measures=measures, files=options))
+    cohort = Cohort(as_specs(paths), load_config(config, measures=measures, files=options))
     workers = Workers(whole_number("jobs", jobs, 1, 4096), cluster, as_library=True)
     return cohort.table(Division(by, night, before, after, onsets), workers).rows
 
@@ -109,7 +108,7 @@ class Cohort:
         return SummaryRows(columns, rows)
 
     def _add_store(self, name: str, path: Path) -> None:
-        with open_for_reading(path) as connection:
+        with open_for_reading(path, whole=True) as connection:
             reader = StoreReader(connection)
             recordings, names = reader.recordings(), reader.names()
         if not recordings:
@@ -132,8 +131,7 @@ def _rows(division: Division, subject: Subject) -> SummaryRows:
 
 
 def _record(spec: str, config: Config, sees_files: bool) -> Subject:
-    is_pipe = spec == "-" or (Path(spec).exists() and not Path(spec).is_file())
-    if sees_files and not is_pipe:
+    if sees_files and not (spec == "-" or is_pipe(spec)):
         return partial(_of_file, spec, config)
     return partial(_of_record, Playable.portable(read_whole(spec, config), config), config)
 
@@ -153,9 +151,13 @@ def _of_record(record: Playable, config: Config) -> RecordingSummary:
 
 
 def _of_store(path: Path, recording: int) -> RecordingSummary:
-    with open_for_reading(path, whole=True) as connection:
+    """The file was checked when its recordings were listed."""
+    with open_for_reading(path) as connection:
+        connection.execute("BEGIN")  # a monitor may be writing, and the figures are of one moment
         reader = StoreReader(connection)
-        return RecordingSummary(reader, *reader.select(None, recording))
+        if (stored := reader.recording(recording)) is None:
+            raise InputError(f"the store no longer has recording {recording}")
+        return RecordingSummary(reader, stored)
 
 
 def _as_it_is(summary: RecordingSummary) -> RecordingSummary:

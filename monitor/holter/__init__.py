@@ -132,12 +132,12 @@ class Holter:
         self.start_s = max(float(min(starts_s, default=0)), 0.0)
         self.end_s = max(recording.end_s, self.start_s)
 
-    @property
+    @cached_property
     def tells_origins(self) -> bool:
         """Whether its labels can tell ventricular from supraventricular beats."""
         return bool((self._by_shape | self.beats.label_is_given).any())
 
-    @property
+    @cached_property
     def ectopic_labels(self) -> list[str]:
         """Those that were looked for, and any other that a beat has."""
         sought, beats = "VS" if self.tells_origins else "X", self.ectopy.counts().beats
@@ -156,7 +156,7 @@ class Holter:
         whose = f"The labels are {', and in part '.join(named)}."
         if not self.corrections:
             return f"{whose} Nobody has corrected them."
-        relabelled, noise_s = self.relabelled.sum(), np.diff(self.noise_spans_s).sum()
+        relabelled, noise_s = self.relabelled.sum(), length_s(self.noise_spans_s)
         done = [
             f"relabelled {relabelled:,} beat{'s' * int(relabelled != 1)}",
             *([f"marked {noise_s:,.1f} s as noise"] if noise_s else []),

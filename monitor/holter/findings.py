@@ -114,10 +114,11 @@ class FindingsByKind:
             if rule is PauseRule:
                 found = self._pauses(own, limits)
             elif rule and issubclass(rule, RateRule):
-                found = self._episodes(own, limits, self._beyond_s(kind, rule.DIRECTION), True)
+                found = self._rate(own, limits, self._beyond_s(kind, rule.DIRECTION))
             else:
-                counted_s = np.array([span_s]) if rule is ArrestRule else self.with_beats.spans_s
-                found = self._episodes(own, limits, counted_s, False)
+                counted = Coverage(np.array([span_s])) if rule is ArrestRule else self.with_beats
+                listed = self._listed(own, limits, counted)
+                found = listed, Coverage(shared(_standing_s(listed), counted.spans_s))
             self.by_kind[kind] = Finding(titles.get(kind, kind), limits, *found)
 
     @cached_property
@@ -155,39 +156,37 @@ class FindingsByKind:
         limits_bpm = self._in_force(limit_bpm)
         return self._intervals_s[direction * (self._rates_bpm - limits_bpm) > 1e-9]
 
-    def _episodes(
-        self,
-        episodes: list[Episode],
-        limits: list[tuple[float, str]],
-        counted_s: Floats,
-        needs_no_alert: bool,
-    ) -> tuple[list[Occurrence], Coverage]:
-        """Only `counted_s` of an episode counts. With `needs_no_alert` it counts anywhere."""
-        standing = [each for each in episodes if each.judgement != "reject"]
-        time_s = spans_s = merged([each.span_s for each in standing])
-        if needs_no_alert:
-            overruled_s = merged([(each.onset_s, each.end_s) for each in episodes], without=spans_s)
-            added_s = merged([each.span_s for each in standing if not each.events])
-            counted_s = np.vstack((counted_s, added_s))
-            time_s = merged([self._span_s], without=overruled_s)
-        counted = Coverage(counted_s)
+    def _listed(
+        self, episodes: list[Episode], limits: list[tuple[float, str]], counted: Coverage
+    ) -> list[Occurrence]:
+        """Only the `counted` time of an episode counts."""
+        standing = _overlapping([each for each in episodes if each.judgement != "reject"])
+        rejected = ((each.span_s, [each]) for each in episodes if each.judgement == "reject")
         listed = []
-        rejected = ([each] for each in episodes if each.judgement == "reject")
-        for group in (*_overlapping(standing), *rejected):
-            span_s = self._clipped(group[0].span_s[0], max(each.span_s[1] for each in group))
-            raised_s = group[0].events[0].time if group[0].events else span_s[1]
-            about = (counted.within(span_s), tuple(group), _at(limits, raised_s))
-            listed.append(Occurrence(group[0].kind, span_s[0], span_s[1], *about))
-        time = Coverage(shared(time_s.clip(*self._span_s), counted.spans_s))
-        return sorted(listed, key=lambda each: each.start_s), time
+        for span_s, group in (*standing, *rejected):
+            start_s, end_s = self._clipped(*span_s)
+            raised_s = group[0].events[0].time if group[0].events else end_s
+            about = (counted.within((start_s, end_s)), tuple(group), _at(limits, raised_s))
+            listed.append(Occurrence(group[0].kind, start_s, end_s, *about))
+        return sorted(listed, key=lambda each: each.start_s)
+
+    def _rate(
+        self, episodes: list[Episode], limits: list[tuple[float, str]], beyond_s: Floats
+    ) -> tuple[list[Occurrence], Coverage]:
+        """Time beyond the limit counts with no alert too, unless a person has overruled one."""
+        added_s = merged([each.span_s for each in episodes if not each.events])
+        counted = Coverage(np.vstack((beyond_s, added_s)))
+        listed = self._listed(episodes, limits, counted)
+        alerts_s = [(each.onset_s, each.end_s) for each in episodes]
+        overruled_s = merged(alerts_s, without=_standing_s(listed))
+        return listed, Coverage(merged(counted.spans_s.clip(*self._span_s), without=overruled_s))
 
     def _pauses(
         self, episodes: list[Episode], limits: list[tuple[float, str]]
     ) -> tuple[list[Occurrence], Coverage]:
         limit_ms = self._in_force(lambda settings: settings.pause.limit_s * 1000 - ROUNDING_MS)
         is_pause = self._sure & ~self._beats.optical & (self._beats.rr_ms >= limit_ms)
-        added = _overlapping([each for each in episodes if each.judgement == "missed"])
-        pauses = [((own[0].span_s[0], max(e.span_s[1] for e in own)), own) for own in added]
+        pauses = _overlapping([each for each in episodes if each.judgement == "missed"])
         by_people = Coverage(np.reshape([span_s for span_s, _ in pauses], (-1, 2)))
         alerts = sorted((each for each in episodes if each.events), key=lambda each: each.onset_s)
         onsets_s = [each.onset_s for each in alerts]
@@ -202,8 +201,7 @@ class FindingsByKind:
             start_s, end_s = self._clipped(*span_s)
             limit = _at(limits, end_s)
             listed.append(Occurrence("pause", start_s, end_s, end_s - start_s, tuple(own), limit))
-        spans_s = [(each.start_s, each.end_s) for each in listed if not each.is_rejected]
-        return listed, Coverage(np.reshape(spans_s, (-1, 2)))
+        return listed, Coverage(_standing_s(listed))
 
     def _clipped(self, *edges_s: float) -> tuple[float, float]:
         """A person's times may lie before the first beat, or after the last."""
@@ -211,8 +209,8 @@ class FindingsByKind:
         return start_s, end_s
 
 
-def _overlapping(episodes: list[Episode]) -> list[list[Episode]]:
-    """Episodes in order of onset, in groups that lie apart."""
+def _overlapping(episodes: list[Episode]) -> list[tuple[tuple[float, float], list[Episode]]]:
+    """Episodes in order of onset, in groups that lie apart, each with its span."""
     groups: list[list[Episode]] = []
     end_s = -np.inf
     for episode in episodes:
@@ -220,7 +218,11 @@ def _overlapping(episodes: list[Episode]) -> list[list[Episode]]:
             groups.append([])
         groups[-1].append(episode)
         end_s = max(end_s, episode.span_s[1])
-    return groups
+    return [((own[0].span_s[0], max(each.span_s[1] for each in own)), own) for own in groups]
+
+
+def _standing_s(listed: list[Occurrence]) -> Floats:
+    return merged([(each.start_s, each.end_s) for each in listed if not each.is_rejected])
 
 
 def _at(limits: list[tuple[float, str]], time_s: float) -> str:

@@ -20,6 +20,7 @@ from monitor.scoring.zhou import zhou_alerts
 from monitor.settings import EngineSettings
 from rrwatch.accuracy.records import LabelledRecord, RecordReaders, on_each, open_records
 from rrwatch.config import ConfigNames, load_config
+from rrwatch.records import as_specs
 from rrwatch.workers import Workers
 
 METHODS = {
@@ -46,8 +47,7 @@ def evaluate(
     The keywords are that command's options, and the keys of `[files]`, such as `ecg=True`.
     More than one job starts processes, so a script then needs `if __name__ == "__main__":`.
     """
-    specs = [fspath(each) for each in ([paths] if isinstance(paths, str | PathLike) else paths)]
-    if not specs:
+    if not (specs := as_specs(paths)):
         raise InputError("there is nothing to evaluate; name a record, a folder or a store")
     settings = load_config(config, measures={"window": window, "step": step}, files=options)
     label_file = user_path(fspath(labels)) if labels else None

@@ -25,7 +25,7 @@ from monitor.store import verdicts
 from monitor.store.database import open_for_reading
 from monitor.store.reader import StoreReader
 from rrwatch.config import Config
-from rrwatch.records import find_records, is_store
+from rrwatch.records import find_records, is_pipe, is_store
 from rrwatch.workers import Answer, Answers, Workers
 
 
@@ -115,8 +115,7 @@ def _read_file(spec: str, config: Config, label_file: Path | None, no_af: bool) 
         spans_s = labels.whole_record_label(Path(spec).parent, recording.name)
     if spans_s is None and no_af:
         spans_s = np.empty((0, 2))
-    is_pipe = Path(spec).exists() and not Path(spec).is_file()
-    can_reopen = isinstance(recording, WaveformRecording) and not is_pipe
+    can_reopen = isinstance(recording, WaveformRecording) and not is_pipe(spec)
     reopen = partial(_items_in_worker, spec, config) if can_reopen else None
     about = (spans_s, recording.reviewed_spans_s, reopen, recording.classed_beats)
     return LabelledRecord(recording.items, *about)

@@ -2,11 +2,13 @@
 
 import io
 import math
+import re
 import subprocess
 import sys
 import time
 from datetime import UTC, datetime
 
+import edfio
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +19,7 @@ from monitor.store.verdicts import Verdict
 from tests.analysis.conftest import cli  # noqa: F401
 from tests.made import paroxysm, write_edf, write_intervals, write_wfdb
 from tests.store.live import reading
-from tests.store.recorded import judge, labelled, record, report
+from tests.store.recorded import in_pieces, judge, labelled, record, report, walk
 from tests.store.test_report import steady, text_in, tiles
 from tests.support import ROOT
 from tests.support import rrwatch as command
@@ -188,3 +190,11 @@ def test_the_example_shows_apmse_falling_after_the_onset(tmp_path):
     apmse = {line.split()[0]: float(line.split()[2]) for line in lines[-18:]}
     assert math.isfinite(apmse["-60"])
     assert apmse["25"] < apmse["-5"] / 2
+
+
+def test_an_edf_annotation_says_how_uncertain_its_onset_is(tmp_path, run):
+    items = [*in_pieces(walk(250), 250), Beats(paroxysm(6000).rr_ms)]
+    record(tmp_path / "s.db", items, config=["paper"], measures={"window": 2000, "step": 50})
+    run("export", "s.db", "--edf", "out.edf")
+    texts = [each.text for each in edfio.read_edf("out.edf").annotations]
+    assert [text for text in texts if re.fullmatch(r"af, onset ± 1\d min", text)] != []
